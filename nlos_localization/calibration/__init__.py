@@ -1,0 +1,1 @@
+"""Commissioning: anchor survey, range offsets, noise models and coverage."""

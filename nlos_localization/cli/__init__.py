@@ -1,0 +1,1 @@
+"""The nlos-localization command, one subcommand a file."""

@@ -1,0 +1,1 @@
+"""Beliefs, measurements and the mathematics that the other layers share."""

@@ -1,0 +1,36 @@
+"""What comes out of the Localizer."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from nlos_localization.core.arrays import Array
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The body's pose and velocity in the anchors' frame."""
+
+    t: float
+    position: Array
+    orientation: Array  # quaternion x, y, z, w
+    velocity: Array  # in the anchors' frame
+    angular_velocity: Array  # in the body frame
+    pose_covariance: Array  # 6 x 6: position, then rotation about the fixed axes
+    twist_covariance: Array  # 6 x 6: velocity, then angular_velocity, each in its own frame
+    heading_known: bool
+
+
+@dataclass(slots=True)
+class LinkReport:
+    """What became of one range."""
+
+    t: float
+    anchor: str
+    range: float
+    tag: str | None = None
+    residual: float = math.nan  # m: the range less the one expected of a clear link
+    p_nlos: float = math.nan
+    bias: float = math.nan  # m: how much too long the link reads, by the filter's belief
+    status: str = ""  # "used", "starting" (before the first fix), or why it was dropped; empty while pending

@@ -1,0 +1,1 @@
+"""The parts of the Localizer: screening, ordering, tracking and health."""

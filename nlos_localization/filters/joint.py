@@ -1,0 +1,5 @@
+"""Filters that work on the whole state."""
+
+
+class JointFilter:
+    options = ()

@@ -1,0 +1,5 @@
+from nlos_localization.filters.joint import JointFilter
+
+
+class LinkState(JointFilter):
+    pass

@@ -1,0 +1,1 @@
+"""A position from ranges alone."""

@@ -1,0 +1,1 @@
+"""Users' files, bags and drivers' messages."""

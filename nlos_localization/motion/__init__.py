@@ -1,0 +1,1 @@
+"""Motion models: constant velocity, inertial and wheel odometry."""

@@ -1,0 +1,1 @@
+"""Ranging-error distributions: density, sampling and fitting."""

@@ -1,0 +1,36 @@
+"""Settings of the Localizer."""
+
+from nlos_localization.core.setting import Setting
+
+_ORIGIN = (0.0, 0.0, 0.0)
+
+ESTIMATION = (
+    Setting("filter", "link_state", "The filter: a built-in one or a plugin's name."),
+    Setting("two_d_mode", False, "Keep the body level at z = 0. Ranges stay slant ranges from the tag's height."),
+    Setting("range_stddev", 0.1, "Error of a clear link.", "m", 1e-3, 1e4),
+    Setting("acceleration_density", 0.5, "Agility, for the constant-velocity model.", "m/s²/√Hz", 1e-4, 1e3),
+    Setting("range_scale", 1.0, "Calibration: a range reads range_scale × distance + offset.", "", 0.5, 2.0),
+    Setting("max_range", 0.0, "Longer ranges are dropped. 0: the site's size plus 10,000 range_stddev.", "m", 0.0),
+    Setting("reorder_window", 0.25, "How late a measurement may be, and still be used.", "s", 0.0, 5.0),
+    Setting("sensor_timeout", 1.0, "An input that is quiet for longer counts as silent.", "s", 0.01, 3600.0),
+    Setting("anchors_file", "", "CSV or YAML file of the anchors' positions in the map frame."),
+    Setting("anchors.ids", (), "The anchors, where they are listed as parameters."),
+    Setting("anchors.<id>.position", (), "An anchor's position in the map frame.", "m", -1e8, 1e8, length=3),
+    Setting("anchors.<id>.offset", 0.0, "Calibration: how much too long this anchor's ranges read.", "m", -1e3, 1e3),
+    Setting("tags.ids", (), "This robot's tags. Empty: one tag at the body's origin takes every range."),
+    Setting("tags.<id>.position", _ORIGIN, "A tag's position in the body frame.", "m", -100.0, 100.0, length=3),
+    Setting("imu.enabled", True, "Use the IMU when its messages arrive."),
+    Setting("imu.position", _ORIGIN, "The IMU's position in the body frame.", "m", -100.0, 100.0, length=3),
+    Setting("imu.rpy", _ORIGIN, "The IMU's frame in the body frame: fixed-axis angles.", "rad", -6.3, 6.3, length=3),
+    Setting("imu.acceleration_scale", 1.0, "Factor to m/s²: 9.80665 for an IMU that reads in g.", "", 1e-6, 1e3),
+    Setting("imu.angular_velocity_scale", 1.0, "Factor to rad/s: 0.0174533 for degrees a second.", "", 1e-6, 1e3),
+    Setting("odom.enabled", True, "Use the wheel odometry's velocity when its messages arrive."),
+    Setting("initial_pose.yaw", 0.0, "The heading at the start, if initial_pose.yaw_stddev is set.", "rad", -6.3, 6.3),
+    Setting("initial_pose.yaw_stddev", 0.0, "Error of initial_pose.yaw. 0: the heading is unknown.", "rad", 0.0, 3.2),
+    Setting(
+        "tag_side",
+        "auto",
+        "Where the tag is when all anchors are in one level plane. auto: below, if they are above 1.2 m.",
+        choices=("auto", "below", "above"),
+    ),
+)

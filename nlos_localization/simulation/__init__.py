@@ -1,0 +1,1 @@
+"""Simulated sites and robots, and the papers' scenarios."""
