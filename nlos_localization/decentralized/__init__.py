@@ -1,0 +1,1 @@
+"""The skew-Laplace information filter in rounds, between clusters of anchors and a fusion centre."""
