@@ -1,0 +1,1 @@
+"""The papers' experiments. Each module here that has a tuple `EXPERIMENTS` is found by `nlos-localization reproduce`."""

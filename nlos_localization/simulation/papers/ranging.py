@@ -1,0 +1,117 @@
+"""What the ranging experiments share: a tag that moves in a plane, and the loops that track it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from nlos_localization.core.arrays import Array
+from nlos_localization.core.gaussian import Gaussian
+from nlos_localization.core.measurements import Range
+from nlos_localization.core.results import LinkReport
+from nlos_localization.filters.interface import Epoch, Filter, Update
+from nlos_localization.settings import Settings
+from nlos_localization.simulation.papers.experiment import Samples
+
+
+class Motion(NamedTuple):
+    """Constant velocity in discrete time. The state is x, y and their rates."""
+
+    step: float
+    transition: Array
+    noise_factor: Array  # times its transpose: the process noise
+
+    @classmethod
+    def random_force(cls, step: float, stddev: float) -> Motion:
+        """An acceleration of this deviation is drawn for each step, and held through it."""
+        transition = np.kron([[1.0, step], [0.0, 1.0]], np.eye(2))
+        return cls(step, transition, stddev * np.kron([[step**2 / 2], [step]], np.eye(2)))
+
+    @property
+    def acceleration_density(self) -> float:
+        """Of the white acceleration that spreads the velocity as fast."""
+        return float(np.linalg.norm(self.noise_factor[2]) / np.sqrt(self.step))
+
+    def predict(self, belief: Gaussian) -> Gaussian:
+        spread = self.transition @ belief.covariance @ self.transition.T
+        return Gaussian(self.transition @ belief.mean, spread + self.noise_factor @ self.noise_factor.T)
+
+    def wander(self, start: Array, steps: int, generator: np.random.Generator) -> Array:
+        """The states after each of so many steps."""
+        states = generator.standard_normal((steps, self.noise_factor.shape[1])) @ self.noise_factor.T
+        for state in states:
+            state += self.transition @ start
+            start = state
+        return states
+
+
+@dataclass(frozen=True)
+class RangingTrial:
+    """Row k of the arrays is at the time (k + 1) step. The prior is at time 0."""
+
+    anchors: Array  # m x 2
+    motion: Motion
+    range_stddev: float  # of a clear link
+    prior: Gaussian
+    states: Array  # steps x 4: the truth
+    ranges: Array  # steps x m
+    blocked: Array | None = None  # steps x m: the labels, for the methods whose papers assume them
+
+    def settings(self, options: Mapping[str, Any] | None = None) -> Settings:
+        """All that a filter is told: the noise of a clear link and of the motion, and its own options."""
+        noise = {"range_stddev": self.range_stddev, "acceleration_density": self.motion.acceleration_density}
+        return Settings({"two_d_mode": True, **noise, **(options or {})})
+
+    def epochs(self, labelled: bool = False) -> Iterator[Epoch]:
+        """If `labelled`, the labels come as the radio's NLOS flag."""
+        bare = Epoch.of(0.0, self.anchors, self.ranges[0])
+        for k, ranges in enumerate(self.ranges):
+            flags = self.blocked[k].astype(float) if labelled and self.blocked is not None else bare.nlos_flag
+            t = (k + 1) * self.motion.step
+            yield Epoch(t, bare.ids, self.anchors, bare.heights, ranges, bare.rx_power, bare.fp_power, flags)
+
+    def errors(self, estimates: Array) -> Samples:
+        return {"error": np.linalg.norm(estimates[:, :2] - self.states[:, :2], axis=1)}
+
+
+def distances(states: Array, anchors: Array) -> Array:
+    """From each state's position to each anchor."""
+    return np.linalg.norm(states[..., None, :2] - anchors, axis=-1)
+
+
+def updates(trial: RangingTrial, method: Filter, labelled: bool = False) -> Iterator[Update]:
+    """Predict by the paper's motion model, and update with the filter."""
+    belief = trial.prior
+    for epoch in trial.epochs(labelled):
+        update = method.update(trial.motion.predict(belief), epoch)
+        belief = update.belief
+        yield update
+
+
+def track(trial: RangingTrial, method: Filter, labelled: bool = False) -> Samples:
+    return trial.errors(np.array([update.belief.mean for update in updates(trial, method, labelled)]))
+
+
+def link_state(trial: RangingTrial, smooth: bool = False) -> Samples:
+    """The default filter in the node's own tracker, with its default options and without labels."""
+    from nlos_localization.engine.tracker import Tracker
+
+    anchors = {str(number): (x, y, 0.0) for number, (x, y) in enumerate(trial.anchors.tolist())}
+    tracker = Tracker(trial.settings({"filter": "link_state"}), anchors, keep_history=smooth)
+    tracker.start(0.0, trial.prior)
+    times = trial.motion.step * np.arange(1, len(trial.ranges) + 1)
+    estimates = []
+    for t, ranges in zip(times.tolist(), trial.ranges.tolist()):
+        for anchor, value in zip(anchors, ranges):
+            tracker.add_range(Range(t, anchor, value), LinkReport(t, anchor, value))
+        estimates.append(tracker.estimate(t))
+    if smooth:
+        estimates = list(tracker.smoothed(times.tolist()))
+    # While it is starting again it has no estimate, and is charged with its last one.
+    positions = [trial.prior.mean[:2]]
+    for estimate in estimates:
+        positions.append(positions[-1] if estimate is None else estimate.position[:2])
+    return trial.errors(np.array(positions[1:]))
