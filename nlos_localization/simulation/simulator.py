@@ -1,0 +1,163 @@
+"""A robot among walls and people, as a seeded stream of measurements with their truth."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from operator import itemgetter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from nlos_localization.core.arrays import Array, Vector3
+from nlos_localization.core.errors import InputError
+from nlos_localization.core.measurements import Imu, Measurement, Odometry, Range
+from nlos_localization.core.setting import Setting
+from nlos_localization.simulation.radio import Radio
+from nlos_localization.simulation.robots import DrivenRobot, DroneTour, GroundTour, Motion
+from nlos_localization.simulation.sensors import ImuSensor, Wheels
+from nlos_localization.simulation.site import WORKSHOP, Site
+
+OPTIONS = (
+    Setting("robot", "ground", "A wheeled robot in two_d_mode, or a drone.", choices=("ground", "drone")),
+    Setting("seed", 0, "Decides the start, the speeds, the people and every sensor error.", minimum=0),
+    Setting("range_rate", 10.0, "Ranges to each anchor.", "Hz", 0.1, 1000.0),
+    Setting("imu_rate", 100.0, "0: no IMU.", "Hz", 0.0, 5000.0),
+    Setting("odom_rate", 20.0, "0: no wheel odometry. A drone has none.", "Hz", 0.0, 1000.0),
+    Setting("people", 4, "How many people walk about.", "", 0, 100),
+)
+TRUTH_RATE = 20.0  # Hz
+_STEP_SIZE = 2000  # measurements: enough to vectorize, few enough for the cache
+
+
+class Step(NamedTuple):
+    """What happened in a stretch of time."""
+
+    measurements: list[Measurement]  # in stamp order
+    blocked: list[bool]  # for each Range among them: a wall or a person was in the straight path
+    odom_poses: list[Vector3]  # for each Odometry among them: x, y, yaw in the drifting odom frame
+    truth: Motion  # at TRUTH_RATE
+
+
+def joined(steps: Iterable[Step]) -> Step:
+    measurements, blocked, poses, truths = zip(*steps)
+    lists: list[Any] = [[item for part in parts for item in part] for parts in (measurements, blocked, poses)]
+    return Step(lists[0], lists[1], lists[2], Motion(*map(np.concatenate, zip(*truths))))
+
+
+class Simulator:
+    """Time starts at 0. The same arguments give the same run, however it is cut into steps.
+
+    The keywords are those of OPTIONS. The robot tours the site's route; given a `start` (x, y, yaw), it stands
+    there instead until `drive` is called. `tags` are positions in the body frame; they range in turn.
+    """
+
+    def __init__(
+        self,
+        *,
+        site: Site = WORKSHOP,
+        tags: Mapping[str, Vector3] | None = None,
+        start: Vector3 | None = None,
+        **options: Any,
+    ) -> None:
+        given = {option.name: option.check(options.pop(option.name, option.default), option.name) for option in OPTIONS}
+        if options:
+            raise InputError(f"unknown simulator option '{next(iter(options))}'; they are {', '.join(given)}")
+        self.on_ground = given["robot"] == "ground"
+        if start is not None and not self.on_ground:
+            raise InputError("only the ground robot takes velocity commands: give a drone no start")
+        self.site, self.anchors, self.time = site, dict(site.anchors), 0.0
+        self.tags = dict(tags or {"tag": (0.0, 0.0, 0.5 if self.on_ground else 0.0)})
+        self.seed, self.robot = given["seed"], given["robot"]
+
+        # A generator for each part, so that leaving out one sensor changes nothing in the others.
+        tour, radio, imu, wheels = map(np.random.default_rng, np.random.SeedSequence(given["seed"]).spawn(4))
+        touring = GroundTour if self.on_ground else DroneTour
+        self._robot = touring(site.route, tour) if start is None else DrivenRobot(*start)
+        self._command = (0.0, 0.0)
+        self.radio = Radio(site, given["people"], radio)
+        self.imu = ImuSensor(given["imu_rate"], imu)
+        self._wheels = Wheels(given["odom_rate"], wheels)
+        range_rate = given["range_rate"] * len(self.anchors) * len(self.tags)
+        self._rates = (range_rate, given["imu_rate"], given["odom_rate"] * self.on_ground, TRUTH_RATE)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """What a Localizer must be told of this robot."""
+        positions = {f"tags.{tag}.position": list(position) for tag, position in self.tags.items()}
+        return {"two_d_mode": self.on_ground, "tags.ids": list(self.tags), **positions}
+
+    def truth(self, t: Array | Iterable[float] | None = None) -> Motion:
+        """At these times, by default only now. A driven robot's past is known back to the start of the last step."""
+        return self._robot.motion(np.array([self.time] if t is None else list(t), dtype=float))
+
+    def drive(self, vx: float, wz: float) -> None:
+        """Command a speed (m/s) and a turn rate (rad/s), from now until the next command. Walls stop no robot."""
+        if not isinstance(self._robot, DrivenRobot):
+            raise InputError("this robot tours its route: give the Simulator a start to drive it")
+        if not (math.isfinite(vx) and math.isfinite(wz)):
+            raise InputError(f"a velocity command must be finite, not vx = {vx}, wz = {wz}")
+        self._command = (vx, wz)
+
+    def step(self, until: float) -> Step:
+        """Advance to this time, if it is later than now."""
+        until = max(until, self.time)
+        if isinstance(self._robot, DrivenRobot):
+            self._robot.command(self.time, *self._command)
+        ticks = [np.arange(_count(self.time, rate), _count(until, rate)) for rate in self._rates]
+        motion = self._robot.motion(
+            np.concatenate([(tick + 1) / (rate or 1) for tick, rate in zip(ticks, self._rates)])
+        )
+        ends = np.cumsum([len(tick) for tick in ticks])
+        at_ranges, at_imu, at_odom, truth = (motion.rows(slice(end - len(tick), end)) for tick, end in zip(ticks, ends))
+        self.time = until
+
+        ranges, blocked = self._ranges(ticks[0], at_ranges)
+        odometry, poses = self._odometry(at_odom)
+        measurements: list[Measurement] = [*self._imu_samples(at_imu), *odometry, *ranges]
+        return Step(sorted(measurements, key=itemgetter(0)), blocked, poses, truth)
+
+    def steps(self, duration: float) -> Iterator[Step]:
+        """The next `duration` seconds, in constant memory."""
+        end, length = self.time + duration, _STEP_SIZE / sum(self._rates)
+        yield self.step(min(self.time + length, end))
+        while self.time < end:
+            yield self.step(min(self.time + length, end))
+
+    def measurements(self, duration: float) -> Iterator[Measurement]:
+        for step in self.steps(duration):
+            yield from step.measurements
+
+    def run(self, duration: float) -> Step:
+        """The next `duration` seconds, all at once."""
+        return joined(self.steps(duration))
+
+    def _ranges(self, ticks: Array, motion: Motion) -> tuple[list[Range], list[bool]]:
+        if not len(ticks):
+            return [], []
+        rounds, anchor = np.divmod(ticks, len(self.anchors))
+        tag = rounds % len(self.tags)
+        arms = np.array(list(self.tags.values()), dtype=float)[tag]
+        positions = motion.position + np.einsum("nij,nj->ni", motion.rotation, arms)
+        read = self.radio.measure(motion.t, anchor, positions, motion.yaw)
+        anchor_ids, tag_ids = (np.array(list(ids), dtype=object) for ids in (self.anchors, self.tags))
+        columns = (motion.t, anchor_ids[anchor], read.range, tag_ids[tag], read.rx_power, read.fp_power)
+        ranges = list(map(Range, *(column[read.received].tolist() for column in columns)))
+        return ranges, read.blocked[read.received].tolist()
+
+    def _imu_samples(self, motion: Motion) -> list[Imu]:
+        if not len(motion.t):
+            return []
+        ax, ay, az, gx, gy, gz = self.imu.measure(motion).T.tolist()
+        return list(map(Imu, motion.t.tolist(), zip(ax, ay, az), zip(gx, gy, gz)))
+
+    def _odometry(self, motion: Motion) -> tuple[list[Odometry], list[Vector3]]:
+        if not len(motion.t):
+            return [], []
+        twists, poses = self._wheels.measure(motion)
+        return list(map(Odometry, motion.t.tolist(), *twists.T.tolist())), list(zip(*poses.T.tolist()))
+
+
+def _count(t: float, rate: float) -> int:
+    """Of the samples at 1 / rate, 2 / rate, … up to and including t."""
+    return math.floor(t * rate + 1e-6)
