@@ -1,0 +1,57 @@
+"""The arguments and the progress bar that the commands share."""
+
+from __future__ import annotations
+
+import sys
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, TypeVar
+
+from nlos_localization.io.input import Input, open_input
+from nlos_localization.io.parameters import parse_overrides
+
+Item = TypeVar("Item")
+
+
+def add_input_arguments(parser: ArgumentParser, with_filter: bool = True) -> None:
+    """INPUT, --params, --anchors, --set and, if wanted, --filter."""
+    parser.add_argument("input", type=Path, metavar="INPUT", help="a recording's folder, or a ROS 2 or ROS 1 bag")
+    parser.add_argument("--anchors", type=Path, metavar="FILE", help="CSV or YAML; default: the input's anchors")
+    add_settings_arguments(parser, with_filter)
+
+
+def add_settings_arguments(parser: ArgumentParser, with_filter: bool = True) -> None:
+    """--params, --set and, if wanted, --filter."""
+    parser.add_argument("--params", type=Path, metavar="FILE", help="ROS 2 parameter file; default: the input's own")
+    if with_filter:
+        parser.add_argument("--filter", metavar="NAME", help="default: the parameter file's, else link_state")
+    parser.add_argument(
+        "--set", action="append", default=[], metavar="KEY=VALUE", help="set one parameter; may be repeated"
+    )
+
+
+def overrides_from(arguments: Namespace) -> dict[str, Any]:
+    """The parameters that --set and --filter give."""
+    overrides = parse_overrides(arguments.set)
+    if isinstance(name := getattr(arguments, "filter", None), str):
+        overrides["filter"] = name
+    return overrides
+
+
+def input_from(arguments: Namespace, need_anchors: bool = True) -> Input:
+    return open_input(arguments.input, arguments.params, arguments.anchors, overrides_from(arguments), need_anchors)
+
+
+def progress(items: Iterable[Item], total: int | None = None, description: str = "") -> Iterable[Item]:
+    """The items, with a bar on a terminal once they have taken more than a second."""
+    if not sys.stderr.isatty():
+        return items
+    from tqdm import tqdm
+
+    return tqdm(items, desc=description, total=total, delay=1.0, leave=False, unit="", unit_scale=(total or 0) > 9999)
+
+
+def print_notes(notes: Iterable[str]) -> None:
+    for note in notes:
+        print(f"note: {note}", file=sys.stderr)

@@ -1,0 +1,116 @@
+"""Localizes a recording or a bag."""
+
+from __future__ import annotations
+
+import sys
+from argparse import ArgumentParser, Namespace
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack
+from pathlib import Path
+
+from nlos_localization.cli.options import add_input_arguments, input_from, print_notes, progress
+from nlos_localization.core.errors import InputError
+from nlos_localization.core.results import Estimate, LinkReport
+from nlos_localization.io.atomic import check_outputs
+from nlos_localization.io.input import Input
+from nlos_localization.io.replay import replay
+from nlos_localization.io.tracks import links_writer, track_writer
+from nlos_localization.localizer import Localizer
+
+MAX_SMOOTHED = 200_000  # measurements; the smoother keeps a belief for each
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_input_arguments(parser)
+    parser.add_argument(
+        "--out", type=Path, required=True, metavar="TRACK", help=".csv, .tum, or a ROS 2 bag: .mcap or .db3"
+    )
+    parser.add_argument("--links", type=Path, metavar="FILE", help="CSV of what became of each range")
+    parser.add_argument("--report", type=Path, metavar="FILE", help="HTML page of the track, its error and the links")
+    parser.add_argument(
+        "--smooth",
+        action="store_true",
+        help=f"let later input correct earlier poses; for up to {MAX_SMOOTHED:,} measurements",
+    )
+
+
+def run(arguments: Namespace) -> None:
+    source = input_from(arguments)
+    check_outputs([arguments.out, arguments.links, arguments.report], source.files)
+    if arguments.smooth and (size := source.size()) > MAX_SMOOTHED:
+        raise InputError(
+            f"--smooth takes up to {MAX_SMOOTHED:,} measurements, and {source.path} has about {size:,}: "
+            "cut it into parts, or run without --smooth"
+        )
+    localizer = Localizer(source.anchors, source.settings, keep_history=arguments.smooth)
+    results = replay(localizer, progress(source.measurements(), source.size(), source.settings["filter"]))
+    if arguments.smooth:
+        results = _smoothed(results, localizer)
+    poses = 0
+    with ExitStack() as stack:
+        pose_sinks = [stack.enter_context(track_writer(arguments.out, source.settings))]
+        link_sinks = [stack.enter_context(links_writer(arguments.links))] if arguments.links else []
+        if arguments.report:
+            record, write_report = _report(arguments.report, source)
+            pose_sinks.append(record)
+            link_sinks.append(record)
+        for result in results:
+            if isinstance(result, LinkReport):
+                for link_sink in link_sinks:
+                    link_sink(result)
+            else:
+                poses += 1
+                for pose_sink in pose_sinks:
+                    pose_sink(result)
+        _summarize(source, localizer)
+        if not poses:
+            raise InputError(f"the ranges in {source.path} never gave a position, so nothing was written")
+    if arguments.report:
+        write_report()
+    written = ", ".join(str(path) for path in (arguments.out, arguments.links, arguments.report) if path)
+    print(f"{poses:,} {'smoothed ' * arguments.smooth}poses by {source.settings['filter']}: {written}", file=sys.stderr)
+
+
+def _smoothed(results: Iterable[Estimate | LinkReport], localizer: Localizer) -> Iterator[Estimate | LinkReport]:
+    times: list[float] = []
+    for result in results:
+        if isinstance(result, LinkReport):
+            yield result
+        elif times and result.t < times[-1]:
+            raise InputError(f"--smooth needs one run, but time goes back after t = {times[-1]}: cut the input there")
+        else:
+            times.append(result.t)
+    if times:
+        yield from localizer.smoothed(times)
+
+
+def _report(path: Path, source: Input) -> tuple[Callable[[Estimate | LinkReport], None], Callable[[], None]]:
+    """A function that takes each result, and one that then writes the page."""
+    from nlos_localization.evaluation.recorder import Recorder
+    from nlos_localization.evaluation.report import write_report
+
+    recorder, truth = Recorder(), source.truth()
+
+    def write() -> None:
+        runs = {source.settings["filter"]: recorder.finish()}
+        write_report(path, title=source.path.resolve().name, anchors=source.anchors, runs=runs, truth=truth)
+
+    return recorder.add, write
+
+
+def _summarize(source: Input, localizer: Localizer) -> None:
+    print_notes(source.notes)
+    status = localizer.status()
+    for name, counts in status.inputs.items():
+        received, dropped = counts.received, Counter(counts.dropped)
+        if name == "range":
+            received, dropped = received + source.dropped.total(), dropped + source.dropped
+        if received:
+            reasons = ", ".join(f"{count:,} {reason}" for reason, count in dropped.most_common())
+            print(f"{name}: {received:,} read, dropped {reasons or 'none'}", file=sys.stderr)
+    if status.motion_model:
+        heading = "known" if status.heading_known else "unknown"
+        print(f"motion model {status.motion_model}, heading {heading}, {status.restarts} restarts", file=sys.stderr)
+    for problem in localizer.problems_seen():
+        print(f"warning: {problem.message} [{problem.code}]", file=sys.stderr)

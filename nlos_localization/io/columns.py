@@ -1,0 +1,95 @@
+"""The columns of a table, and how people head them."""
+
+from __future__ import annotations
+
+import math
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from nlos_localization.core.errors import InputError
+
+# Factors to SI, by the unit's name as `_plain` spells it.
+LENGTH = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "in": 0.0254}
+LENGTH |= {prefix + word: factor for word in ("meter", "metre", "meters", "metres")
+           for prefix, factor in (("", 1.0), ("centi", 0.01), ("milli", 0.001))}  # fmt: skip
+TIME = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+SPEED = {"m/s": 1.0, "cm/s": 0.01, "mm/s": 0.001, "km/h": 1 / 3.6}
+ACCELERATION = {"m/s2": 1.0, "g": 9.80665, "mg": 9.80665e-3}
+TURN_RATE = {"rad/s": 1.0, "deg/s": math.pi / 180, "dps": math.pi / 180}
+POWER = {"dbm": 1.0, "db": 1.0}
+AREA = {"m2": 1.0, "cm2": 1e-4, "mm2": 1e-6}
+
+
+class Column(NamedTuple):
+    name: str
+    units: Mapping[str, float] = {}  # those that a heading may name; without one, values are SI
+    kind: type = float  # or str, or bool
+    required: bool = True
+    aliases: tuple[str, ...] = ()
+
+
+class Placed(NamedTuple):
+    """A column as one file has it."""
+
+    column: Column
+    position: int
+    factor: float
+
+
+T = Column("t", TIME, aliases=("time", "timestamp", "stamp"))
+XYZ = tuple(Column(axis, LENGTH) for axis in "xyz")
+ANCHOR = Column("anchor", kind=str, aliases=("anchor_id", "id"))
+RANGE = Column("range", LENGTH, aliases=("distance", "dist"))
+
+_BRACKETED = re.compile(r"(.*?)\s*(?:in\s+)?[(\[](.*)[)\]]")
+
+
+def named_columns(headings: Sequence[str], columns: Sequence[Column]) -> dict[str, list[tuple[int, str]]]:
+    """For each column that the headings name: where, and in which unit. Its own name goes before an alias."""
+    plain = [_plain(heading) for heading in headings]
+    found = {}
+    for column in columns:
+        for name in (column.name, *column.aliases):
+            units = [_unit(heading, name, column) for heading in plain]
+            if matches := [(index, unit) for index, unit in enumerate(units) if unit is not None]:
+                found[column.name] = matches
+                break
+    return found
+
+
+def place_columns(headings: Sequence[str], columns: Sequence[Column]) -> list[Placed]:
+    found = named_columns(headings, columns)
+    placed = []
+    for column in (column for column in columns if column.name in found):
+        (index, unit), *others = found[column.name]
+        if others:
+            raise InputError(f"columns {index + 1} and {others[0][0] + 1} are both '{column.name}': remove one")
+        if unit and column.units and unit not in column.units:
+            known = ", ".join(list(column.units)[:6])
+            raise InputError(f"the unit in '{headings[index].strip()}' is not known: use one of {known}")
+        placed.append(Placed(column, index, column.units.get(unit, 1.0)))
+    return placed
+
+
+def _plain(heading: str) -> str:
+    text = unicodedata.normalize("NFKC", heading).casefold().strip(" \t#%*:'\"\ufeff\u200b")
+    return text.replace("^", "").replace("μ", "u").replace("°", "deg")
+
+
+def _unit(heading: str, name: str, column: Column) -> str | None:
+    """The unit that the heading gives this name: empty if it gives none, and None if it is another column's."""
+    if bracketed := _BRACKETED.fullmatch(heading):
+        return bracketed[2].replace(" ", "") if _squeezed(bracketed[1]) == _squeezed(name) else None
+    if _squeezed(heading) == _squeezed(name):
+        return ""
+    for unit in column.units:
+        if heading.endswith(unit) and (stem := re.fullmatch(r"(.+?)(?: in |[ _/,-]+)", heading[: -len(unit)])):
+            if _squeezed(stem[1]) == _squeezed(name):
+                return unit
+    return None
+
+
+def _squeezed(name: str) -> str:
+    return re.sub(r"[\s_.-]", "", name)

@@ -1,0 +1,61 @@
+"""Opens whatever the tools are given: a recording or a bag."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from nlos_localization.core.errors import InputError
+from nlos_localization.io.anchors import anchors_from_settings, read_anchors
+from nlos_localization.io.parameters import load_settings, named_files
+from nlos_localization.io.recording import Recording, member
+from nlos_localization.io.source import Input
+
+__all__ = ["Input", "is_bag", "open_input"]
+
+BAG_SUFFIXES = (".bag", ".active", ".mcap", ".db3", ".zstd")
+
+
+def is_bag(path: Path) -> bool:
+    if not path.is_dir():
+        return path.suffix.lower() in BAG_SUFFIXES
+    return not member(path, "ranges.csv") and any(file.suffix.lower() in BAG_SUFFIXES for file in path.iterdir())
+
+
+def open_input(
+    path: Path | str,
+    params: Path | str | None = None,
+    anchors: Path | str | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    need_anchors: bool = True,
+) -> Input:
+    """`params` and `anchors` stand in for the folder's params.yaml and anchors.csv; `overrides` go on top.
+
+    Without `need_anchors`, an input whose anchors are not known is accepted.
+    """
+    path = Path(path)
+    if not path.exists():
+        raise InputError(f"{path} does not exist")
+    bag = is_bag(path)
+    if not bag and not (path.is_dir() and member(path, "ranges.csv")):
+        raise InputError(f"{path} is neither a recording (a folder with ranges.csv) nor a bag (.mcap, .db3, .bag)")
+    if path.is_dir():
+        params = params or member(path, "params.yaml", "params.yml")
+    settings = load_settings(params, overrides)
+    positions = read_anchors(anchors) if anchors else anchors_from_settings(settings)
+    if not positions and path.is_dir() and (anchors := member(path, "anchors.csv", "anchors.yaml", "anchors.yml")):
+        positions = read_anchors(anchors)
+    files = [path, *named_files(settings), *(Path(file) for file in (params, anchors) if file)]
+    source: Input
+    if bag:
+        from nlos_localization.io.bags.input import BagInput
+
+        source = BagInput(path, settings, positions, files)
+    else:
+        source = Recording(path, settings, positions, files)
+    if need_anchors:
+        if not source.anchors:
+            raise InputError(f"{path} does not say where the anchors are: give --anchors FILE, with columns id,x,y,z")
+        source.check_ids()
+    return source

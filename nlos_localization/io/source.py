@@ -1,0 +1,66 @@
+"""What recordings and bags have in common."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+
+from nlos_localization.core.errors import InputError
+from nlos_localization.core.measurements import Measurement, Range
+from nlos_localization.io.anchors import Anchors
+from nlos_localization.io.ids import mismatch
+from nlos_localization.io.tracks import Track
+from nlos_localization.settings import Settings
+
+
+class Input(ABC):
+    """A recording or a bag, with the settings and anchors to run it with. It can be sent to another process."""
+
+    def __init__(self, path: Path, settings: Settings, anchors: Anchors, files: list[Path]) -> None:
+        self.path = path
+        self.settings = settings
+        self.anchors = anchors
+        self.files = files  # all that it reads, which no output may replace
+        self.notes: list[str] = []  # what was assumed or found amiss in reading
+        self.dropped: Counter[str] = Counter()  # readings that the driver marks as none, in the last pass
+
+    @abstractmethod
+    def measurements(self) -> Iterator[Measurement]:
+        """A fresh stream, in order of arrival."""
+
+    @abstractmethod
+    def size(self) -> int:
+        """About how many measurements there are."""
+
+    @abstractmethod
+    def truth(self, topic: str | None = None) -> Track | None:
+        """The known track, if there is one: truth.csv, or a bag's pose topic."""
+
+    def ranges(self) -> Iterator[Range]:
+        return (measurement for measurement in self.measurements() if isinstance(measurement, Range))
+
+    def note(self, *texts: str) -> None:
+        self.notes.extend(text for text in texts if text not in self.notes)
+
+    def check_ids(self) -> None:
+        """Refuse an input in which no range is from a configured tag to a configured anchor."""
+        tags = self.settings["tags.ids"]
+        anchors_seen: dict[str, None] = {}
+        tags_seen: dict[str, None] = {}
+        for reading in self.ranges():
+            if reading.anchor not in self.anchors:
+                seen, name = anchors_seen, reading.anchor
+            elif tags and reading.tag is not None and reading.tag not in tags:
+                seen, name = tags_seen, reading.tag
+            else:
+                return
+            if len(seen) < 1000:
+                seen[name] = None
+        if tags_seen:
+            raise InputError(f"{self.path}: {mismatch('tag', tags_seen, tags)}, in tags.ids")
+        if anchors_seen:
+            raise InputError(f"{self.path}: {mismatch('anchor', anchors_seen, self.anchors)}")
+        dropped = "".join(f"; {count} readings were {reason}" for reason, count in self.dropped.items())
+        raise InputError(f"{self.path} has no ranges{dropped}")

@@ -1,0 +1,206 @@
+"""Tables as people save them, read in chunks so that their length does not matter."""
+
+from __future__ import annotations
+
+import csv
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nlos_localization.core.arrays import Array
+from nlos_localization.core.errors import InputError
+from nlos_localization.io.atomic import atomic_text
+from nlos_localization.io.cells import decimal_mark, parse_flag, parse_number, parse_text, text_cell, trimmed
+from nlos_localization.io.columns import Column, Placed, named_columns, place_columns
+from nlos_localization.io.text import open_text
+
+HEADER_WITHIN = 100  # lines
+_CHUNK = 2048  # rows
+_DELIMITERS = ",;\t| "
+
+Rows = list[tuple[int, list[str]]]  # each with its line number
+
+
+class Table:
+    """The wanted columns of a delimited file, in SI units.
+
+    With `gaps`, as in a sensor's log, an empty number is NaN and a last line that was cut off is left out.
+    Without, each required cell must be filled, and finite. `headings` stands in for a header that the format lacks.
+    """
+
+    def __init__(
+        self, path: Path | str, columns: Sequence[Column], gaps: bool = False, headings: Sequence[str] = ()
+    ) -> None:
+        self.path = Path(path)
+        self.notes: list[str] = []
+        self._gaps = gaps
+        self._mark: str | None = None
+        self._header_line, self._delimiter, self._headings = (
+            (0, " ", list(headings)) if headings else self._find_header(columns)
+        )
+        try:
+            self._placed = place_columns(self._headings, columns)
+        except InputError as error:
+            raise self.error(self._header_line, str(error)) from None
+        self.names = [placed.column.name for placed in self._placed]
+
+    def error(self, line: int, cause: str) -> InputError:
+        return InputError(f"{self.path}, line {line}: {cause}")
+
+    def chunks(self) -> Iterator[dict[str, list[Any]]]:
+        """Runs of rows, by column. The column `line` has their line numbers."""
+        for rows in self._rows():
+            lines, cells = [line for line, _ in rows], list(zip(*(row for _, row in rows)))
+            if self._mark is None:
+                numeric = (placed.position for placed in self._placed if placed.column.kind is float)
+                self._mark = decimal_mark(cell for position in numeric for cell in cells[position])
+            chunk = {placed.column.name: self._parse(placed, cells[placed.position], lines) for placed in self._placed}
+            yield {**chunk, "line": lines}
+
+    def _find_header(self, columns: Sequence[Column]) -> tuple[int, str, list[str]]:
+        required = [column.name for column in columns if column.required]
+        with open_text(self.path) as file:
+            lines = file.read(200_000).split("\n")[:HEADER_WITHIN]
+        best: tuple[int, list[str]] = (0, required)
+        for number, line in enumerate(lines, 1):
+            for delimiter in _DELIMITERS:
+                text = line[:10_000].replace("\0", "")
+                text = text.strip(" #") if delimiter == " " else text
+                headings = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
+                found = named_columns(headings, columns)
+                missing = [name for name in required if name not in found]
+                if found and not missing:
+                    return number, delimiter, headings
+                if len(missing) < len(best[1]):
+                    best = number, missing
+        wanted = ",".join(required)
+        if best[0]:
+            raise self.error(best[0], f"the header has no column {', '.join(best[1])}; it needs {wanted}")
+        cause = "has no header" if any(map(trimmed, lines)) else "is empty"
+        raise InputError(f"{self.path} {cause}: its first line should name the columns {wanted}")
+
+    def _rows(self) -> Iterator[Rows]:
+        width = len(self._headings)
+        with open_text(self.path) as file:
+            lines: Iterable[str] = islice(file, self._header_line, None)
+            if self._delimiter == " ":
+                lines = (line.strip().replace("\t", " ") for line in lines)
+            reader = csv.reader(lines, delimiter=self._delimiter, skipinitialspace=True, strict=True)
+            cut: InputError | None = None  # a short row, which is forgiven if it is the last
+            while True:
+                rows: Rows = []
+                line = self._header_line + reader.line_num
+                try:
+                    for row in islice(reader, _CHUNK):
+                        line = self._header_line + reader.line_num
+                        # The first test passes nearly all rows, and cheaply.
+                        regular = len(row) == width and row[0][:1].isdigit()
+                        if not regular and self._is_filler(row):
+                            row = []
+                        elif cut:
+                            raise cut
+                        elif len(row) != width:
+                            cut = self._fit(row, line)
+                        rows.append((line, [] if cut else row))
+                except csv.Error as error:
+                    raise self.error(line + 1, f"{error}; look for a stray quotation mark") from None
+                if not rows:
+                    break
+                if filled := [entry for entry in rows if entry[1]]:
+                    yield filled
+        if cut and not self._gaps:
+            raise cut
+        if cut:
+            self.notes[:] = [f"{self.path} ends in the middle of a row, which is left out"]
+
+    def _is_filler(self, row: list[str]) -> bool:
+        """Whether this is a blank row, a comment or the header again."""
+        cells = [trimmed(cell) for cell in row]
+        if not any(cells):
+            return True
+        if cells[0].startswith("#"):
+            starts_with_id = any(placed.position == 0 and placed.column.kind is str for placed in self._placed)
+            return not starts_with_id or cells[0][1:2] in ("", " ", "#") or not any(cells[1:])
+        return cells == [trimmed(heading) for heading in self._headings]
+
+    def _fit(self, row: list[str], line: int) -> InputError | None:
+        """Bring a row to the header's width. Returns the error of one that is too short for that."""
+        width = len(self._headings)
+        cause = f"{len(row)} cells under a header of {width}"
+        if any(map(trimmed, row[width:])):
+            raise self.error(line, f"{cause}; with decimal commas, put semicolons between the cells")
+        if any(placed.column.required and placed.position >= len(row) for placed in self._placed):
+            return self.error(line, f"{cause}: complete the row, or remove it")
+        row[:] = (row + [""] * width)[:width]
+        return None
+
+    def _parse(self, placed: Placed, cells: Sequence[str], lines: list[int]) -> list[Any]:
+        column = placed.column
+        mark = self._mark or self._likely_mark(placed, cells)
+        values: list[Any] | None = None
+        if column.kind is float and mark == ".":
+            try:
+                values = list(map(float, cells))
+            except ValueError:
+                values = None
+        if values is None:
+            parsed: dict[str, Any] = {}
+            for cell in dict.fromkeys(cells):
+                try:
+                    if column.kind is float:
+                        parsed[cell] = parse_number(cell, mark)
+                    else:
+                        parsed[cell] = parse_flag(cell) if column.kind is bool else parse_text(cell)
+                except InputError as error:
+                    raise self.error(lines[cells.index(cell)], f"{column.name}: {error}") from None
+            values = [parsed[cell] for cell in cells]
+        if column.required and not self._gaps:
+            for line, value in zip(lines, values):
+                if value in ("", None) or (column.kind is float and not math.isfinite(value)):
+                    raise self.error(line, f"{column.name} is empty or not finite: fill it in, or remove the row")
+        if placed.factor == 1.0:
+            return values
+        divisor = 1 / placed.factor  # 4485 / 1000 is exactly the 4.485 of a file in metres; 4485 * 0.001 is not
+        divisor = round(divisor) if math.isclose(divisor, round(divisor)) else divisor
+        return [value / divisor for value in values]
+
+    def _likely_mark(self, placed: Placed, cells: Sequence[str]) -> str | None:
+        """The decimal mark of a file in which every number could also be read as thousands; None if it is in doubt."""
+        if placed.factor < 1.0 and self._delimiter != ",":
+            return None
+        return "," if self._delimiter == ";" and any("," in cell for cell in cells) else "."
+
+
+def read_table(path: Path | str, columns: Sequence[Column], gaps: bool = False) -> dict[str, Array]:
+    """A whole table: an array for each of the columns that it has, and `line`."""
+    return gather(Table(path, columns, gaps))
+
+
+def gather(table: Table) -> dict[str, Array]:
+    parts = [{name: np.array(values) for name, values in chunk.items()} for chunk in table.chunks()]
+    if not parts:
+        raise InputError(f"{table.path} has no rows")
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def format_row(values: Iterable[Any]) -> str:
+    """One line of CSV. Numbers keep all their digits; None is an empty cell."""
+    return ",".join(map(_cell, values)) + "\n"
+
+
+def write_table(path: Path | str, headings: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
+    with atomic_text(path) as file:
+        file.write(format_row(headings))
+        file.writelines(map(format_row, rows))
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, str):
+        return text_cell(value)
+    if isinstance(value, (bool, np.bool_)):
+        return str(int(value))
+    return "" if value is None else str(value)

@@ -1,0 +1,44 @@
+"""The one place where users' text files are decoded."""
+
+from __future__ import annotations
+
+import codecs
+from pathlib import Path
+from typing import TextIO
+
+from nlos_localization.core.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "backslashreplace"), error.end
+
+
+codecs.register_error("nlos_localization.cp1252", _as_windows_1252)
+
+
+def open_text(path: Path) -> TextIO:
+    """Open UTF-8, UTF-16 or UTF-32 text, with a byte-order mark or without. Other bytes are read as Windows-1252."""
+    if not path.is_file():
+        raise InputError(f"{path} is not a regular file" if path.exists() else f"{path} does not exist")
+    with path.open("rb") as file:
+        start = file.read(4096)
+    if start.startswith(_WORKBOOKS):
+        raise InputError(f"{path} is a workbook or an archive, not text: save it as CSV")
+    encoding = next((name for mark, name in _MARKS if start.startswith(mark)), None)
+    if encoding is None and b"\0" in start:
+        even, odd = start[::2].count(0), start[1::2].count(0)
+        if max(even, odd) < len(start) / 4 or min(even, odd) > len(start) / 20:
+            raise InputError(f"{path} is not a text file")
+        encoding = "utf-16-be" if even > odd else "utf-16-le"
+    if encoding:
+        return path.open(encoding=encoding, errors="replace")
+    return path.open(encoding="utf-8-sig", errors="nlos_localization.cp1252")
