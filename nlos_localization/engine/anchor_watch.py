@@ -1,0 +1,168 @@
+"""Follows each anchor through the filter's reports, to tell a fault of the anchor from a passing blockage.
+
+Only the anchors in view are followed, so the cost does not grow with the site.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import Counter, deque
+from collections.abc import Callable, Collection, Mapping, Sequence
+
+from nlos_localization.core.arrays import Vector3
+from nlos_localization.core.results import LinkReport
+from nlos_localization.engine.problems import problem
+from nlos_localization.engine.status import AnchorStatus, Problem
+from nlos_localization.settings import Settings
+
+_UNHEARD = AnchorStatus("silent", math.nan, math.nan, math.nan, 0.0)
+_AVERAGED = 0.2  # weight of the latest second in the mean residual and the rate
+_SILENT_AFTER = 5.0  # missed ranges
+_DEAD_AFTER = 4.0  # times as long as it takes to fall silent
+# Suspicion grows by the second while an anchor reads wrong: slowly if too long, as a blocked link does.
+_TOO_LONG, _TOO_SHORT, _RIGHT = 1.0, 3.0, -4.0
+_CONVICTED = 30.0
+_TOURED = 2.0  # m that the robot must have moved before a long reading is more than a blockage
+_MATCHES = 8  # seconds in which an anchor must read another's distance
+
+
+class _Anchor:
+    def __init__(self, t: float) -> None:
+        self.heard = self.reviewed = t
+        self.count = 0  # of the ranges since the review
+        self.residuals: deque[float] = deque(maxlen=64)  # likewise
+        self.latest: LinkReport | None = None  # of those that were used
+        self.p_nlos = math.nan
+        self.rate = 0.0
+        self.mean_residual = math.nan
+        self.problem: Problem | None = None
+        self.acquit()
+
+    def acquit(self) -> None:
+        self.suspicion = self.too_short = self.too_long = 0.0
+        self.first_wrong_at: Sequence[float] | None = None
+        self.toured = self.convicted = False
+        self.seconds_wrong = 0
+        self.matches: Counter[str] = Counter()
+
+
+class AnchorWatch:
+    def __init__(self, settings: Settings, anchors: Mapping[str, Vector3]) -> None:
+        self._positions = anchors
+        self._timeout: float = settings["sensor_timeout"]
+        self._tolerance = 3.0 * settings["range_stddev"]
+        self._watched: dict[str, _Anchor] = {}
+
+    def note(self, report: LinkReport) -> None:
+        """Take the report of a range that reached the tracker."""
+        anchor = self._watched.get(report.anchor) or self._watched.setdefault(report.anchor, _Anchor(report.t))
+        anchor.heard = report.t
+        anchor.count += 1
+        if report.status == "used":
+            anchor.residuals.append(report.residual)
+            # One stray range should not flip the state; two in a row do.
+            anchor.p_nlos = report.p_nlos if anchor.latest is None else 0.55 * anchor.p_nlos + 0.45 * report.p_nlos
+            anchor.latest = report
+
+    def forget(self) -> None:
+        self._watched.clear()
+
+    def in_view(self, t: float) -> list[str]:
+        return [name for name, anchor in self._watched.items() if t - anchor.heard <= self._patience(anchor)]
+
+    def problems(self) -> dict[str, Problem]:
+        return {name: anchor.problem for name, anchor in self._watched.items() if anchor.problem}
+
+    def status(self, name: str, t: float, offset: Callable[[str], float], found: Problem | None) -> AnchorStatus:
+        anchor = self._watched.get(name)
+        problems = (found,) if found else ()
+        if anchor is None or t - anchor.heard > self._patience(anchor):
+            return AnchorStatus("silent", math.nan, math.nan, math.nan, 0.0, problems) if found else _UNHEARD
+        mean = anchor.mean_residual
+        if math.isnan(mean) and anchor.residuals:
+            mean = _median(anchor.residuals)
+        bias = anchor.latest.bias if anchor.latest else math.nan
+        state = "NLOS" if anchor.p_nlos > 0.5 else "LOS"
+        return AnchorStatus(state, anchor.p_nlos, bias, mean + offset(name), anchor.rate, problems)
+
+    def review(self, t: float, locate: Callable[[], Sequence[float] | None]) -> None:
+        """Judge the last second or so. `locate` gives the robot's position, and is called only if need be."""
+        in_view = self.in_view(t)
+        for name, anchor in list(self._watched.items()):
+            if name in in_view:
+                self._review_heard(name, anchor, t, locate, in_view)
+            elif t - anchor.heard > _DEAD_AFTER * self._patience(anchor):
+                self._review_silent(name, anchor, locate(), in_view)
+
+    def _patience(self, anchor: _Anchor) -> float:
+        return max(self._timeout, _SILENT_AFTER / anchor.rate) if anchor.rate else _SILENT_AFTER * self._timeout
+
+    def _review_silent(self, name: str, anchor: _Anchor, position: Sequence[float] | None, in_view: list[str]) -> None:
+        """On a large site anchors go out of reach all the time: only one well within it is missed."""
+        if position is None or not in_view:
+            anchor.problem = None
+            return
+        reach = max(math.dist(position, self._positions[other]) for other in in_view)
+        distance = math.dist(position, self._positions[name])
+        if len(self._positions) <= 2 * len(in_view) or distance < 0.8 * reach:
+            anchor.problem = problem("anchor_silent", anchor=name)
+        elif anchor.problem is None or distance > 2.0 * reach:
+            del self._watched[name]
+
+    def _review_heard(
+        self, name: str, anchor: _Anchor, t: float, locate: Callable[[], Sequence[float] | None], in_view: list[str]
+    ) -> None:
+        elapsed = t - anchor.reviewed
+        if not anchor.count or elapsed < 0.5:
+            return
+        if elapsed <= _DEAD_AFTER * self._patience(anchor):
+            rate = anchor.count / elapsed
+            anchor.rate += _AVERAGED * (rate - anchor.rate) if anchor.rate else rate
+        anchor.count, anchor.reviewed, anchor.problem = 0, t, None
+        if not anchor.residuals:
+            return
+        residual = _median(anchor.residuals)
+        anchor.residuals.clear()
+        known = not math.isnan(anchor.mean_residual)
+        anchor.mean_residual = residual + (1.0 - _AVERAGED) * (anchor.mean_residual - residual) if known else residual
+        seconds = min(elapsed, 2.0)
+        if abs(residual) <= self._tolerance:
+            anchor.suspicion += _RIGHT * seconds
+        elif (position := locate()) is not None:
+            self._suspect(name, anchor, residual, seconds, position, in_view)
+        if anchor.suspicion < 0.0:
+            anchor.acquit()
+        elif anchor.suspicion:
+            anchor.problem = self._verdict(name, anchor)
+
+    def _suspect(
+        self, name: str, anchor: _Anchor, residual: float, seconds: float, position: Sequence[float], in_view: list[str]
+    ) -> None:
+        growth = _TOO_LONG if residual > 0.0 else _TOO_SHORT
+        anchor.suspicion = min(anchor.suspicion + growth * seconds, 1.5 * _CONVICTED)
+        anchor.too_short, anchor.too_long = max(anchor.too_short, -residual), max(anchor.too_long, residual)
+        anchor.first_wrong_at = anchor.first_wrong_at or position
+        anchor.toured |= math.dist(position, anchor.first_wrong_at) > _TOURED
+        anchor.seconds_wrong += 1
+        reading = math.dist(position, self._positions[name]) + residual
+        for other in in_view:
+            if other != name and abs(math.dist(position, self._positions[other]) - reading) < self._closeness(residual):
+                anchor.matches[other] += 1
+        anchor.convicted = anchor.convicted or anchor.suspicion >= _CONVICTED
+
+    def _closeness(self, residual: float) -> float:
+        return min(0.3 * abs(residual), 3.0 * self._tolerance)
+
+    def _verdict(self, name: str, anchor: _Anchor) -> Problem | None:
+        other, matches = max(anchor.matches.items(), key=lambda item: item[1], default=("", 0))
+        if not anchor.convicted or not (anchor.too_short or anchor.toured):
+            return None
+        if matches >= max(_MATCHES, 0.7 * anchor.seconds_wrong):
+            return problem("anchor_swapped", anchor=name, other=other)
+        if anchor.too_short:
+            return problem("anchor_misplaced", anchor=name, size=anchor.too_short)
+        return problem("persistent_residual", anchor=name, size=anchor.too_long)
+
+
+def _median(values: Collection[float]) -> float:
+    return sorted(values)[len(values) // 2]

@@ -1,0 +1,43 @@
+"""Refuses anchors and poses that the Localizer cannot work with."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from nlos_localization.core.arrays import Array, Vector3
+from nlos_localization.core.errors import InputError
+from nlos_localization.settings import declaration
+
+_POSITION = declaration("anchors.<id>.position")
+_LARGEST_VARIANCE = 1e12
+
+
+def checked_anchors(anchors: Mapping[str, Sequence[float]]) -> dict[str, Vector3]:
+    """The anchors with text ids and finite positions, or an InputError."""
+    if not anchors:
+        raise InputError("there are no anchors: set anchors_file, or anchors.ids and anchors.<id>.position")
+    checked = {}
+    for name, given in anchors.items():
+        if str(name) in checked:
+            raise InputError(f"anchor '{name}' is given twice: remove one")
+        checked[str(name)] = _POSITION.check(given, f"the position of anchor '{name}'")
+        if not checked[str(name)]:
+            raise InputError(f"anchor '{name}' has no position: give its x, y and z")
+    if len(checked) > 1 and len(set(checked.values())) == 1:
+        raise InputError("all anchors have the same position: give each its own, or run nlos-localization survey")
+    return checked
+
+
+def check_pose(position: Sequence[float], yaw: float, covariance: Array) -> None:
+    if not _POSITION.check(position, "the pose's position"):
+        raise InputError("the pose has no position: give its x, y and z")
+    if not np.isfinite(yaw):
+        raise InputError(f"the pose's yaw must be a finite number, not {yaw}")
+    matrix = np.asarray(covariance, dtype=float)
+    if matrix.shape != (6, 6) or not (np.abs(matrix) <= _LARGEST_VARIANCE).all():
+        raise InputError(f"the pose's covariance must be 6 x 6 numbers, none larger than {_LARGEST_VARIANCE:g}")
+    slack = 1e-9 * np.abs(matrix).max()
+    if np.abs(matrix - matrix.T).max() > 1e3 * slack or np.linalg.eigvalsh(matrix)[0] < -slack:
+        raise InputError("the pose's covariance must be symmetric, with no negative variance in any direction")

@@ -1,0 +1,122 @@
+"""The last guard: a filter that fails costs the track, not the process."""
+
+from __future__ import annotations
+
+import math
+import traceback
+from collections import deque
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import PurePath
+from typing import Any
+
+from nlos_localization.core.arrays import Vector3
+from nlos_localization.core.measurements import Range
+from nlos_localization.core.results import Estimate, LinkReport
+from nlos_localization.engine.tracker import Tracker
+from nlos_localization.settings import Settings
+
+
+class GuardedTracker:
+    """Holds the Tracker, and replaces it when it raises or yields what is not finite."""
+
+    def __init__(
+        self, settings: Settings, anchors: Mapping[str, Vector3], keep_history: bool, note: Callable[[LinkReport], None]
+    ) -> None:
+        """`note` is given each report as soon as it is complete."""
+        self._note = note
+        self._new_tracker = lambda: Tracker(settings, anchors, keep_history=keep_history)
+        self._keep_history = keep_history
+        self.tracker = self._new_tracker()
+        self.failures = 0
+        self.error = ""  # the latest failure
+        self._earlier_restarts = 0
+        self._retired: list[tuple[float, Tracker]] = []  # for smoothing: each with the time at which it ended
+        self._pending: deque[LinkReport] = deque()
+        self._time = -math.inf
+        self._unsound = ""  # found by `estimate`, which must change nothing, and acted on at the next range
+
+    @property
+    def restarts(self) -> int:
+        return self._earlier_restarts + self.tracker.restarts
+
+    def add_range(self, measurement: Range, report: LinkReport) -> None:
+        if self._unsound:
+            self._fail(self._unsound)
+        self._time = measurement.t
+        self._pending.append(report)
+        try:
+            self.tracker.add_range(measurement, report)
+        except Exception as error:
+            self._fail(_describe(error))
+        self._check_reports()
+
+    def call(self, method: Callable[..., None], *arguments: Any) -> None:
+        """Call one of the tracker's methods that may run the filter."""
+        try:
+            method(*arguments)
+        except Exception as error:
+            self._fail(_describe(error))
+        if self._pending:
+            self._check_reports()
+
+    def estimate(self, t: float) -> Estimate | None:
+        try:
+            estimate = self.tracker.estimate(t)
+        except Exception as error:
+            self._unsound = _describe(error)
+            return None
+        if estimate is None or _is_sound(estimate):
+            return estimate
+        self._unsound = "a belief that is not finite, or a negative variance"
+        return None
+
+    def smoothed(self, times: Sequence[float]) -> list[Estimate]:
+        estimates: list[Estimate] = []
+        start = -math.inf
+        for end, tracker in (*self._retired, (math.inf, self.tracker)):
+            estimates += tracker.smoothed([t for t in times if start <= t < end])
+            start = end
+        return [estimate for estimate in estimates if _is_sound(estimate)]
+
+    def start_over(self) -> None:
+        """Forget the track and its history, as the time is about to go back."""
+        self.call(self.tracker.flush)
+        self._replace()
+        self._retired.clear()
+
+    def _check_reports(self) -> None:
+        pending = self._pending
+        while pending and (report := pending[0]).status:
+            if report.status == "used" and not math.isfinite(report.residual + report.p_nlos):
+                self._fail("a residual or probability that is not finite")
+            else:
+                self._note(pending.popleft())
+
+    def _fail(self, error: str) -> None:
+        self.failures += 1
+        self.error = error
+        if self._keep_history:
+            self._retired.append((self._time, self.tracker))
+        self._replace()
+
+    def _replace(self) -> None:
+        for report in self._pending:
+            report.status = "filter_failed"
+            report.residual = report.p_nlos = report.bias = math.nan
+            self._note(report)
+        self._pending.clear()
+        self._earlier_restarts = self.restarts + 1
+        self._unsound = ""
+        self.tracker = self._new_tracker()
+
+
+def _is_sound(estimate: Estimate) -> bool:
+    vectors = (estimate.position, estimate.orientation, estimate.velocity, estimate.angular_velocity)
+    total = sum(sum(vector.tolist()) for vector in vectors)
+    total += float(estimate.pose_covariance.sum()) + float(estimate.twist_covariance.sum())
+    return math.isfinite(total) and min(estimate.pose_covariance.diagonal().tolist()) >= 0.0
+
+
+def _describe(error: Exception) -> str:
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    return f"{type(error).__name__} at {PurePath(place.filename).name}:{place.lineno} ({str(error)[:200]})"

@@ -1,0 +1,106 @@
+"""Decides which IMU and odometry measurements are fit for the tracker."""
+
+from __future__ import annotations
+
+import math
+
+from nlos_localization.core.measurements import Imu, Odometry
+from nlos_localization.engine.problems import problem
+from nlos_localization.engine.status import Problem
+from nlos_localization.settings import Settings
+
+_GRAVITY = 9.80665
+_LARGEST_FORCE = 300.0  # m/s²: past the 16 g on each axis that common IMUs read
+_LARGEST_TURN = 35.0  # rad/s: 2000°/s, likewise
+_LARGEST_SPEED = 100.0  # m/s
+_LASTING_FORCE = (4.0, 40.0)  # m/s²
+_LASTING_TURN = 8.0  # rad/s
+_AVERAGED = 0.25  # s: the time constant of "lasting"
+_DEGREES_SUSPECTED = 30.0  # s; a robot that stands still reads little in any unit, and does not clear the suspicion
+_LEVEL_FOR = 2.0  # s, after which the mounting counts as right, and the body may tilt as it likes
+
+
+class ImuScreen:
+    """Judges the readings as the settings scale and turn them."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._force_scale: float = settings["imu.acceleration_scale"]
+        self._turn_scale: float = settings["imu.angular_velocity_scale"]
+        roll, pitch, _ = settings["imu.rpy"]
+        self._up = (-math.sin(pitch), math.cos(pitch) * math.sin(roll), math.cos(pitch) * math.cos(roll))
+        # In 3D a body frame may point any way, so a mounting that the user has stated is taken on trust.
+        self.must_be_level: bool = settings["two_d_mode"] or not (roll or pitch)
+        self._last: Imu | None = None
+        self._force = self._upward = self._turn = 0.0  # lasting values
+        self._level_for = 0.0
+        self._degrees_for = 0.0
+        self._fastest_turn = 0.0
+        self._code = ""
+
+    def fault(self, imu: Imu) -> str:
+        """The reason to drop this sample, or nothing."""
+        x, y, z = imu.acceleration
+        force = self._force_scale * math.hypot(x, y, z)
+        turn = self._turn_scale * math.hypot(*imu.angular_velocity)
+        if not math.isfinite(force + turn):
+            return "not_finite"
+        last, self._last = self._last, imu
+        if last is not None and imu.t == last.t and (x, y, z) == tuple(last.acceleration):
+            return "duplicate"
+        up = self._up
+        upward = self._force_scale * (up[0] * x + up[1] * y + up[2] * z)
+        self._follow(force, upward, turn, None if last is None else abs(imu.t - last.t))
+        if self._code:
+            return "withheld"
+        return "implausible" if force > _LARGEST_FORCE or turn > _LARGEST_TURN else ""
+
+    def problems(self) -> list[Problem]:
+        if not self._code:
+            return []
+        scale = _GRAVITY * self._force_scale if self._code == "imu_in_g" else math.radians(self._turn_scale)
+        tilt = math.degrees(math.acos(min(max(self._upward / max(self._force, 1e-9), -1.0), 1.0)))
+        norm = math.hypot(*self._last.acceleration) * self._force_scale if self._last else 0.0
+        return [problem(self._code, norm=norm, scale=scale, rate=self._fastest_turn, tilt=tilt)]
+
+    def _follow(self, force: float, upward: float, turn: float, dt: float | None) -> None:
+        limit = 2.0 * _LASTING_FORCE[1]  # so that one wild sample convicts nobody
+        if force > limit:
+            force, upward = limit, upward * (limit / force)
+        if dt is None:
+            self._force, self._upward, dt = force, upward, 0.0
+        weight = min(dt / _AVERAGED, 0.2)
+        self._force += weight * (force - self._force)
+        self._upward += weight * (upward - self._upward)
+        self._turn += weight * (min(turn, _LARGEST_TURN) - self._turn)
+        self._degrees_for -= dt
+        if self._turn > _LASTING_TURN:
+            self._degrees_for, self._fastest_turn = _DEGREES_SUSPECTED, max(self._turn, self._fastest_turn)
+        if not _LASTING_FORCE[0] < self._force < _LASTING_FORCE[1]:
+            self._code = "imu_in_g" if 0.7 < force < 1.6 else "imu_not_gravity"
+        elif self._degrees_for > 0.0:
+            self._code = "imu_in_degrees"
+        elif self.must_be_level and self._level_for < _LEVEL_FOR and self._upward < 0.5 * self._force:
+            self._code, self._level_for = "imu_mounting", 0.0
+        else:
+            self._code = ""
+            self._level_for += dt if self.must_be_level else 0.0
+
+
+class OdometryScreen:
+    def __init__(self) -> None:
+        self.driven = 0.0  # m
+        self._last: Odometry | None = None
+
+    def fault(self, odometry: Odometry) -> str:
+        """The reason to drop this sample, or nothing."""
+        speed, turn = math.hypot(odometry.vx, odometry.vy), abs(odometry.wz)
+        if not math.isfinite(speed + turn):
+            return "not_finite"
+        if speed > _LARGEST_SPEED or turn > _LARGEST_TURN:
+            return "implausible"
+        last, self._last = self._last, odometry
+        if last is not None:
+            if odometry == last:
+                return "duplicate"
+            self.driven += speed * min(max(odometry.t - last.t, 0.0), 0.5)
+        return ""

@@ -1,0 +1,155 @@
+"""The catalogue of what can go wrong: a stable code, the cause and the remedy."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from nlos_localization.engine.status import Problem
+
+
+class Entry(NamedTuple):
+    cause: str  # a format string
+    remedy: str
+    severe: bool = False
+
+
+# Why a measurement was dropped. Where that happens often, the reason is also the code of a problem.
+DROP_REASONS = {
+    "not_finite": Entry("the value is NaN or infinite", "Check the driver; some send this for no reading"),
+    "not_positive": Entry(
+        "the range is zero or negative",
+        "Zero often means no reading: check that all anchors answer. If negative, calibrate the antenna delay",
+    ),
+    "too_long": Entry(
+        "the range is longer than max_range", "Check the unit (mm and cm are common), or raise max_range"
+    ),
+    "implausible": Entry("the value is beyond any robot's motion", "Check the driver and its units"),
+    "frozen": Entry("the range repeats an old value", "Check that the anchor answers, and restart it or the driver"),
+    "duplicate": Entry("the same measurement came before", "Look for two publishers or relays of the topic"),
+    "unknown_anchor": Entry("the anchor is not configured", "Add it to the anchors, spelt as the driver does"),
+    "other_tag": Entry("the tag is not in tags.ids", "If it is on this robot, add it to tags.ids"),
+    "disabled": Entry("the input is switched off", "Set imu.enabled or odom.enabled to use it"),
+    "withheld": Entry("the IMU's readings make no sense as configured", "Follow the IMU's other diagnostic"),
+    "bad_stamp": Entry("the stamp is not a time in seconds", "Check the stamp's field and unit"),
+    "stuck_stamp": Entry("the stamp does not advance", "Check that the driver sets it, and that /clock runs"),
+    "future": Entry("the stamp is far ahead of the others", "Check the clock of the computer that stamps it"),
+    "late": Entry("it came later than reorder_window allows", "Raise reorder_window, or shorten the delay"),
+    "other_clock": Entry("the stamp is not on the ranges' clock", "Stamp all inputs from one clock"),
+    "overflow": Entry("too many measurements were waiting", "Check the stamps, or lower the input rate"),
+    "filter_failed": Entry("the filter failed on it", "Follow the filter's diagnostic"),
+}
+
+PROBLEMS = {
+    # Of an anchor
+    "anchor_silent": Entry(
+        "Anchor {anchor} has stopped answering, while others still do",
+        "Check its power, and what stands in front of it",
+    ),
+    "anchor_frozen": Entry(
+        "Anchor {anchor} keeps reading exactly {value:g} m, so its ranges are dropped",
+        "Check that it answers, and restart it or the driver",
+    ),
+    "anchor_misplaced": Entry(
+        "Anchor {anchor} keeps reading too short, by up to {size:.2f} m, which no blocked link does",
+        "It has been moved, or its position or offset is wrong: run nlos-localization survey or calibrate",
+    ),
+    "persistent_residual": Entry(
+        "Anchor {anchor} has read too long, by up to {size:.2f} m, wherever the robot went: no passing blockage",
+        "Unless a wall hides it, it has been moved or has an offset: run nlos-localization survey or calibrate",
+    ),
+    "anchor_swapped": Entry(
+        "Anchor {anchor} reads the distance to anchor {other}",
+        "If {other} is wrong too, swap their ids in the anchors or run nlos-localization survey; "
+        "if not, check the radios' addresses and firmware",
+    ),
+    # Of an input
+    "input_silent": Entry(
+        "No {input} message has come {since}",
+        "Check the driver, the topic's name and ROS_DOMAIN_ID; for a slow sensor raise sensor_timeout",
+    ),
+    "no_known_anchor": Entry(
+        "No range is from a configured anchor: the ids seen are {seen}, and those configured are {configured}",
+        "Spell the anchors' ids as the driver does, hexadecimal or decimal",
+        severe=True,
+    ),
+    "no_known_tag": Entry(
+        "No range is from this robot: the tags seen are {seen}, and tags.ids lists {configured}",
+        "Spell tags.ids as the driver does",
+        severe=True,
+    ),
+    "several_tags": Entry(
+        "Ranges come from the tags {seen}, and all are taken for one tag at the body's origin",
+        "List this robot's tags in tags.ids, each with its tags.<id>.position",
+    ),
+    "ranges_constant": Entry(
+        "Every range has stopped changing, to the last digit",
+        "Unless this is a simulation without noise, the driver is repeating old values: restart it",
+    ),
+    "clock_offset": Entry(
+        "The {input} stamps are {offset:.2f} s {side} the ranges', so {input} is not used",
+        "Stamp all inputs from one clock (chrony or PTP; use_sim_time on every node); "
+        "if it is a delay, raise reorder_window",
+    ),
+    "imu_in_g": Entry(
+        "The IMU reads {norm:.2f} for gravity, so it is in g, and is not used",
+        "Set imu.acceleration_scale to {scale:g}",
+    ),
+    "imu_not_gravity": Entry(
+        "The IMU reads {norm:.3g} m/s² where gravity gives 9.81, and is not used",
+        "Use the topic that includes gravity, and check imu.acceleration_scale",
+    ),
+    "imu_in_degrees": Entry(
+        "The IMU reads a lasting turn of {rate:.0f} rad/s, so it is in degrees a second, and is not used",
+        "Set imu.angular_velocity_scale to {scale:g}",
+    ),
+    "imu_mounting": Entry(
+        "The IMU's gravity is {tilt:.0f}° from the body's vertical, so the IMU is not used",
+        "Give its mounting in imu.rpy or /tf_static: upside down is [3.1416, 0, 0]",
+    ),
+    # Of the filter
+    "no_fix": Entry(
+        "Ranges come from {count} anchors, but agree on no position",
+        "Check the anchors' positions and ids, the ranges' unit, and range_stddev",
+        severe=True,
+    ),
+    "too_few_anchors": Entry(
+        "Only {count} of the anchors can be heard, and a position takes 3",
+        "Check the silent anchors, or add some: nlos-localization coverage shows where",
+    ),
+    "blind": Entry(
+        "No range has been used for {quiet:.1f} s, so the pose is a prediction whose covariance grows",
+        "Follow the range input's diagnostic; the track resumes by itself when ranges do",
+        severe=True,
+    ),
+    "heading_unknown": Entry(
+        "The heading is unknown, as its variance says",
+        "Drive a metre or two with an IMU or odometry, or set initial_pose.yaw and initial_pose.yaw_stddev",
+    ),
+    "flat_geometry": Entry(
+        "The anchors are nearly in one plane, so ranges say little of the height",
+        "Set two_d_mode for a ground robot, or tag_side, or mount anchors at different heights",
+    ),
+    "restarted": Entry(
+        "The track no longer fitted the ranges, and was started again",
+        "That is right if the robot was carried or had been blind; if it recurs, check the anchors and range_stddev",
+    ),
+    "clock_jump": Entry(
+        "The ranges' stamps went back by {jump:.1f} s, so the track was started again",
+        "That is right for a looping bag; otherwise keep the clock from stepping",
+    ),
+    "filter_error": Entry(
+        "Filter '{filter}' failed with {error}, so the track was started again; failures so far: {count}",
+        "Report it to the filter's author, and choose another filter meanwhile",
+        severe=True,
+    ),
+}
+
+
+def problem(code: str, **details: object) -> Problem:
+    cause, remedy, severe = PROBLEMS[code]
+    return Problem(code, f"{cause}. {remedy}.".format(**details), severe)
+
+
+def drop_problem(reason: str, name: str, count: int, detail: str = "") -> Problem:
+    cause, remedy, _ = DROP_REASONS[reason]
+    return Problem(reason, f"Dropped {count} of the {name} input, as {cause}{detail}. {remedy}.")
