@@ -1,5 +1,35 @@
-"""Filters that work on the whole state."""
+"""Filters that work on the whole state, one range at a time. Not part of the plugin interface."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+from nlos_localization.core.measurements import Range
+from nlos_localization.core.results import LinkReport
+from nlos_localization.core.setting import Setting
+from nlos_localization.core.state import State
 
 
-class JointFilter:
-    options = ()
+class JointFilter(ABC):
+    options: ClassVar[tuple[Setting, ...]] = ()
+    learns_motion: ClassVar[bool] = False  # whether the process noise is learnt from its corrections
+    rejects: bool = True  # as in Filter
+
+    def __init__(self, settings: Mapping[str, Any]) -> None:
+        self.settings = settings
+
+    @abstractmethod
+    def observe(self, state: State, measured: Range, distance: float, gradient: list[float], out: LinkReport) -> None:
+        """Use a calibrated range, given the distance the state expects and its derivative by SEEN_BY_RANGE."""
+
+    def begin(self, state: State) -> None:  # noqa: B027
+        """Add the filter's own variables to a new state."""
+
+    def elapse(self, state: State, dt: float) -> None:  # noqa: B027
+        """Move the filter's own variables on."""
+
+    def offset(self, state: State, anchor: str) -> float:
+        """How much too long the anchor reads on a clear link, as far as the filter has learnt it."""
+        return 0.0

@@ -1,0 +1,35 @@
+"""The anchors, and what their layout says about the tag's height."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+_OVERHEAD = 1.2  # m: anchors above this are taken to look down on the tag
+_FLAT = 0.02  # of the anchors' level spread
+
+
+class Site:
+    """Positions are kept relative to `origin`, so that UTM-sized coordinates cost no precision."""
+
+    def __init__(self, anchors: Mapping[str, Sequence[float]], settings: Mapping[str, Any]) -> None:
+        positions = np.array(list(anchors.values()), dtype=float)
+        self.origin = np.array([*positions[:, :2].mean(axis=0).round(), 0.0])
+        self.anchors = dict(zip(anchors, map(tuple, (positions - self.origin).tolist())))
+        self.offsets = {name: settings[f"anchors.{name}.offset"] for name in anchors if name}
+        heights = positions[:, 2]
+        self.plane = float(heights.mean())
+        spread = min(float(np.linalg.norm(positions[:, :2].std(axis=0))), 10.0)
+        self.flat = bool(heights.std() <= max(_FLAT * spread, 0.5 * settings["range_stddev"]))
+        side = settings["tag_side"]
+        self.side = -1.0 if side == "below" or (side == "auto" and self.plane > _OVERHEAD) else 1.0
+        # Where to look for the tag first: off the anchors' plane, on which ranges say nothing about height.
+        if self.flat or side != "auto":
+            self.height = self.plane + self.side
+        else:
+            self.height = float(max(min(self.plane - 0.5, heights.min() + 1.0), heights.min() - 1.0))
+            if heights.min() > _OVERHEAD:
+                self.height = float(heights.min() - 1.0)
+        self.height_stddev = max(1.0, float(np.ptp(heights)) / 2, 10.0 * settings["range_stddev"])

@@ -1,0 +1,215 @@
+"""The track: start-up, prediction, the filter's updates and recovery."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from nlos_localization.core.arrays import Array
+from nlos_localization.core.gaussian import Gaussian
+from nlos_localization.core.measurements import Imu, Odometry, Range
+from nlos_localization.core.results import Estimate, LinkReport
+from nlos_localization.core.state import HEADING, POSITION, VELOCITY, State
+from nlos_localization.engine import lookout
+from nlos_localization.engine.body import Body, estimate
+from nlos_localization.engine.epochs import LONGEST_EPOCH, Epochs
+from nlos_localization.engine.history import History
+from nlos_localization.engine.site import Site
+from nlos_localization.filters.joint import JointFilter
+from nlos_localization.filters.registry import load_filter
+from nlos_localization.geolocation.startup import Fix
+from nlos_localization.motion import heading
+from nlos_localization.motion.motion import Motion
+
+_STEP = 0.045  # s: ranges in between are compared with the state carried on at its velocity
+_LOST = 20.0  # range_stddev: a blind track that is less sure than this waits for a new fix
+_SPEED = 1.0  # m/s: how fast the robot may be going at a fix
+
+
+class Tracker:
+    """Takes screened measurements in the order of their stamps."""
+
+    def __init__(
+        self, settings: Mapping[str, Any], anchors: Mapping[str, Sequence[float]], keep_history: bool = False
+    ) -> None:
+        self.restarts = 0
+        self._settings = settings
+        self._flat, self._timeout, self._scale = (settings[n] for n in ("two_d_mode", "sensor_timeout", "range_scale"))
+        self._site = Site(anchors, settings)
+        self._tags = {tag: np.array(settings[f"tags.{tag}.position"]) for tag in settings["tags.ids"]}
+        self._tags = self._tags or {None: np.zeros(3)}
+        self._first_tag = next(iter(self._tags))
+        self._kind = load_filter(settings["filter"])
+        self._joint = self._kind(settings) if issubclass(self._kind, JointFilter) else None
+        self._rejects = (self._joint or self._kind(settings)).rejects  # a filter checks its options when it is made
+        self._epochs: dict[str | None, Epochs] = {}
+        self._motion = Motion(settings, self._tags, learns=bool(self._joint and self._joint.learns_motion))
+        self._body = Body(self._motion, self._tags)
+        self._lookout = lookout.Lookout(self._site, settings, self._tags)
+        self._history = History() if keep_history else None
+        self._state: State | None = None
+        self._given_pose: tuple[Gaussian, tuple[float, float]] | None = None
+        self._searching = True
+        self._last_range = self._last_check = -math.inf
+
+    @property
+    def motion_model(self) -> str:
+        return self._motion.model if self._state else ""
+
+    @property
+    def heading_known(self) -> bool:
+        return self._motion.heading.known
+
+    @property
+    def height_unobservable(self) -> bool:
+        return self._site.flat and not self._flat
+
+    def offset(self, anchor: str) -> float:
+        """How much too long the anchor reads when clear, beyond its calibration, as far as the filter has learnt."""
+        return self._joint.offset(self._state, anchor) if self._joint and self._state else 0.0
+
+    def add_range(self, measured: Range, report: LinkReport) -> None:
+        """Fills the report in: at once, or when the range's epoch is complete."""
+        t, anchor, value, tag, rx_power, fp_power, flag = measured
+        if tag not in self._tags:
+            tag = self._first_tag
+        value = (value - self._site.offsets[anchor]) / self._scale
+        measured = Range(t, anchor, value, tag, rx_power, fp_power, flag)
+        self._advance(t)
+        self._last_range = t
+        if not self._searching:
+            self._lookout.hear(measured)
+        elif fix := self._lookout.first_fix(measured):
+            self._start_at(t, fix)
+        state = self._state
+        if state is None:
+            report.status = "starting"
+        elif self._joint:
+            distance, gradient = self._body.sight(state, tag, t, self._site.anchors[anchor])
+            self._joint.observe(state, measured, distance, gradient, report)
+            report.status = "used"
+        else:
+            self._epochs[tag].add(state, self._body, measured, report)
+
+    def add_imu(self, imu: Imu) -> None:
+        self._motion.add_imu(imu, self._state.t if self._state else imu.t)
+        self._advance(imu.t)
+
+    def add_odometry(self, odometry: Odometry) -> None:
+        self._motion.add_odometry(odometry, self._state.t if self._state else odometry.t)
+        self._advance(odometry.t)
+
+    def flush(self) -> None:
+        if self._state:
+            for epochs in self._epochs.values():
+                epochs.close(self._state, self._body)
+
+    def estimate(self, t: float) -> Estimate | None:
+        return estimate(self._state, self._body.posture, t, self._site.origin, self._flat) if self._state else None
+
+    def smoothed(self, times: Iterable[float]) -> list[Estimate]:
+        """The poses at these times given all input so far; times before the first fix are left out."""
+        if self._history is None:
+            raise ValueError("smoothing needs keep_history=True")
+        if self._state is None:
+            return []
+        moments = self._history.smooth(self._state, self._body.posture, times)
+        return [estimate(state, posture, t, self._site.origin, self._flat) for t, state, posture in moments]
+
+    def set_pose(self, position: Sequence[float], yaw: float, covariance: Array) -> None:
+        """Start again from this pose of the body, now or with the first measurement."""
+        centre = np.mean(list(self._tags.values()), axis=0)
+        centre[:2] = heading.times(math.cos(yaw), math.sin(yaw)) @ centre[:2]
+        spread = np.array(covariance, dtype=float)[:3, :3] + 1e-4 * np.eye(3)
+        place = np.asarray(position) - self._site.origin + centre
+        if covariance[2][2] <= 0.0 and not self._flat:  # RViz gives a pose on the floor, and no height
+            place[2] = self._state.mean[2] if self._state else self._site.height
+            spread[2, 2] = self._site.height_stddev**2
+        self._given_pose = self._at_rest(place, spread), (yaw, float(covariance[5][5]))
+        if self._state:
+            self._start(self._state.t, *self._given_pose)
+
+    def start(self, t: float, belief: Gaussian) -> None:
+        """Start from a known position and velocity of the tag: 4 numbers in two_d_mode, else 6."""
+        axes = [0, 1, 3, 4] if self._flat else list(range(6))
+        mean, covariance = np.zeros(6), np.zeros((6, 6))
+        mean[axes], covariance[np.ix_(axes, axes)] = belief
+        mean[POSITION] -= self._site.origin
+        self._start(t, Gaussian(mean, covariance), None)
+
+    def _at_rest(self, position: Array, spread: Array) -> Gaussian:
+        speed = max(_SPEED, 2.0 * self._settings["acceleration_density"], self._settings["range_stddev"] / 5.0)
+        covariance = np.diag([0.0, 0.0, 0.0, speed**2, speed**2, 0.1 * speed**2])
+        covariance[POSITION, POSITION] = spread
+        return Gaussian(np.concatenate([position, np.zeros(3)]), covariance)
+
+    def _start_at(self, t: float, fix: Fix) -> None:
+        yaw = None
+        if self._state is None and self._settings["initial_pose.yaw_stddev"]:
+            yaw = self._settings["initial_pose.yaw"], self._settings["initial_pose.yaw_stddev"] ** 2
+        elif self._state and self._searching and self.heading_known:  # only blind, not carried away
+            cos, sin = self._state.mean[HEADING]
+            yaw = math.atan2(sin, cos), heading.yaw_variance(self._state.mean, self._state.covariance) + 0.01
+        self.restarts += self._state is not None
+        position = fix.position.copy()
+        if self.height_unobservable:
+            position[2] = self._site.plane + self._site.side * max(abs(position[2] - self._site.plane), 0.3)
+        self._start(t, self._at_rest(position, 2.0 * fix.covariance), yaw)
+
+    def _start(self, t: float, tags: Gaussian, yaw: tuple[float, float] | None) -> None:
+        self.flush()
+        if self._history is not None and self._state:
+            self._history.end(self._state, self._body.posture)
+        self._state = self._motion.start(t, tags, yaw)
+        self._body = Body(self._motion, self._tags)
+        self._searching, self._given_pose = False, None
+        self._last_range = self._last_check = t
+        if self._joint:
+            self._joint.begin(self._state)
+        elif not issubclass(self._kind, JointFilter):
+            self._epochs = {tag: Epochs(self._kind, self._settings, self._site, tag) for tag in self._tags}
+
+    def _advance(self, t: float) -> None:
+        state = self._state
+        if state is None:
+            if self._given_pose:
+                self._start(t, *self._given_pose)
+            return
+        dt = t - state.t
+        if dt < _STEP:
+            return
+        for epochs in self._epochs.values():
+            if t - epochs.opened > LONGEST_EPOCH:
+                epochs.close(state, self._body)
+        if self._rejects and self._last_range - self._last_check >= lookout.PERIOD and not self._searching:
+            self._last_check = self._last_range
+            offset = self.offset("")
+            if fix := self._lookout.challenge(state.t, self._tags_centre(state), state.mean[VELOCITY], offset):
+                self._start_at(state.t, fix)
+                return self._advance(t)
+        self._stay_on_side(state)
+        blind = t - self._last_range > self._timeout
+        self._motion.prepare(state, t)
+        if self._history is not None:
+            self._history.end(state, Body(self._motion, self._tags).posture)
+        step = self._motion.advance(state, t, t - self._last_range > 2.0 * self._timeout)
+        if self._history is not None:
+            self._history.continued(state, step.transition)
+        if self._joint:
+            self._joint.elapse(state, dt)
+        self._body = Body(self._motion, self._tags)
+        if blind and state.covariance[0, 0] + state.covariance[1, 1] > (_LOST * self._settings["range_stddev"]) ** 2:
+            self._searching = True
+
+    def _tags_centre(self, state: State) -> Array:
+        return np.mean([self._body.tag(state, tag, state.t)[0][POSITION] for tag in self._tags], axis=0)
+
+    def _stay_on_side(self, state: State) -> None:
+        """Ranges cannot tell a tag from its mirror image in the anchors' plane."""
+        if self.height_unobservable and (state.mean[2] - self._site.plane) * self._site.side < 0.0:
+            state.mean[2], state.mean[5] = 2.0 * self._site.plane - state.mean[2], -state.mean[5]
+            state.covariance[2:6:3] *= -1.0
+            state.covariance[:, 2:6:3] *= -1.0

@@ -1,0 +1,97 @@
+"""The four explanations of one range, weighed and merged. All of it is scalar arithmetic on two variables:
+
+y, the error of what the state expects of a clear link, and b, the link's bias if it is blocked.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+_ROOT_TAU = math.sqrt(math.tau)
+
+
+class Verdict(NamedTuple):
+    clear: float
+    still_blocked: float
+    newly_blocked: float
+    garbage: float
+    new_bias: float  # its mean, if the link is newly blocked
+    new_bias_variance: float
+
+
+def exponential_bias(residual: float, variance: float, mean: float) -> tuple[float, float, float]:
+    """For residual = bias + N(0, variance) with an exponential bias: its density, and the bias's mean and variance."""
+    stddev = math.sqrt(variance)
+    z = residual / stddev - stddev / mean
+    if z < -6.0:  # the normal's tail, by the continued fraction for Mills' ratio
+        second = 2.0 / (-z + 3.0 / (-z + 4.0 / (-z + 5.0 / -z)))
+        excess = 1.0 / (second - z)
+        density = math.exp(-0.5 * residual * residual / variance) / (_ROOT_TAU * mean * (excess - z))
+        return density, stddev * excess, variance * excess * (second - excess)
+    mass = 0.5 * math.erfc(-z * 0.7071067811865476)
+    hazard = math.exp(-0.5 * z * z) / (_ROOT_TAU * mass)
+    density = math.exp((0.5 * variance / mean - residual) / mean) * mass / mean
+    return density, stddev * (z + hazard), variance * (1.0 - hazard * (z + hazard))
+
+
+def weigh(
+    priors: tuple[float, float, float, float],
+    residual: float,
+    variance: float,
+    blocked_residual: float,
+    blocked_variance: float,
+    bias_mean: float,
+    garbage_width: float,
+) -> Verdict:
+    """The posterior weights, from the residual and its variance without and with the known bias."""
+    clear, still, new, garbage = priors
+    clear *= math.exp(-0.5 * residual * residual / variance) / (_ROOT_TAU * math.sqrt(variance))
+    still *= math.exp(-0.5 * blocked_residual**2 / blocked_variance) / (_ROOT_TAU * math.sqrt(blocked_variance))
+    density, new_bias, new_variance = exponential_bias(residual, variance, bias_mean)
+    new *= density
+    width = garbage_width * garbage_width + variance
+    garbage *= math.sqrt(width) / (math.pi * (width + residual * residual))  # Cauchy
+    total = clear + still + new + garbage
+    return Verdict(clear / total, still / total, new / total, garbage / total, new_bias, new_variance)
+
+
+def merge(
+    verdict: Verdict, residual: float, noise: float, yy: float, yb: float, bb: float, bias: float, kept: float
+) -> tuple[tuple[tuple[float, float], ...], float, float]:
+    """The moments of the mixture, as coefficients of G = [cov(y, state); cov(b, state)].
+
+    Returns four rows M and the new bias's mean and variance: the covariance gains Gᵀ M[:2] G, the mean gains M[2] G,
+    and the new bias's covariance with the state is M[3] G. `kept` is the weight of the old bias, given NLOS.
+    """
+    clear, still, new, _, new_bias, new_variance = verdict
+    variance = yy + noise
+    blocked_variance = variance + 2.0 * yb + bb
+    # Clear and newly blocked shift the state along cov(y, ·); still blocked shifts it along cov(y + b, ·).
+    if_clear, if_new = residual / variance, (residual - new_bias) / variance
+    if_still = (residual - bias) / blocked_variance
+    shift, blocked_shift = clear * if_clear + new * if_new, still * if_still
+    spread = clear * if_clear**2 + new * (if_new**2 + new_variance / variance**2) - (clear + new) / variance
+    blocked_spread = still * (if_still**2 - 1.0 / blocked_variance)
+    gain_y, gain_b = shift + blocked_shift, blocked_shift
+    c_yy = spread + blocked_spread - gain_y * gain_y
+    c_yb = blocked_spread - gain_y * gain_b
+    c_bb = blocked_spread - gain_b * gain_b
+
+    # After the update, cov(y, ·) and cov(b, ·) are again combinations of G's rows.
+    y_y, y_b = 1.0 + yy * c_yy + yb * c_yb, yy * c_yb + yb * c_bb
+    b_y, b_b = yb * c_yy + bb * c_yb, 1.0 + yb * c_yb + bb * c_bb
+    yy_after, bb_after = y_y * yy + y_b * yb, b_y * yb + b_b * bb
+    old_mean = bias + gain_y * yb + gain_b * bb
+
+    # A fresh bias is what the range leaves over, so it falls as y rises. Keeping that regression on the merged y,
+    # rather than its covariance with y, is what keeps the whole matrix positive definite.
+    slope = new_variance / (noise + yy * new_variance / variance)
+    scatter = new_variance * (1.0 - slope * yy / variance)
+    fresh_mean = new_bias - slope * (gain_y * yy + gain_b * yb - if_new * yy)
+    fresh = 1.0 - kept
+    mean = kept * old_mean + fresh * fresh_mean
+    bias_variance = kept * bb_after + fresh * (slope * slope * yy_after + scatter + kept * (old_mean - fresh_mean) ** 2)
+    pull = fresh * slope
+    rows = (c_yy, c_yb), (c_yb, c_bb), (gain_y, gain_b), (kept * b_y - pull * y_y, kept * b_b - pull * y_b)
+    return rows, mean, bias_variance

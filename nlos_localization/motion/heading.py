@@ -1,0 +1,92 @@
+"""The heading as a vector (cos, sin) in the state.
+
+Whatever the body does is linear in this vector, so one Gaussian can start from no heading at all and converge,
+where an angle would need a bank of filters. Once it has converged, its length is the motion sensor's scale.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from nlos_localization.core.arrays import Array
+from nlos_localization.core.state import HEADING, State
+from nlos_localization.motion.step import Step
+
+UNKNOWN_VARIANCE = math.pi**2 / 3  # of an angle that is uniform on the circle
+_FOUND, _LOST = 0.3**2, 0.6**2  # rad²
+_LENGTH_STDDEV = 0.05
+_LENGTH_TIME = 30.0  # s
+
+
+def times(x: float, y: float) -> Array:
+    """The matrix that turns and scales a level vector as the complex number x + iy does."""
+    return np.array([[x, -y], [y, x]])
+
+
+def from_yaw(yaw: float, variance: float) -> tuple[Array, Array]:
+    """The mean and covariance of (cos, sin) of a normal angle."""
+    turn = times(math.cos(yaw), math.sin(yaw))
+    along, across = 0.5 * (1.0 - math.exp(-variance)) ** 2, 0.5 * (1.0 - math.exp(-2.0 * variance))
+    spread = np.diag([along + _LENGTH_STDDEV**2, across + 1e-9])
+    return math.exp(-0.5 * variance) * turn[:, 0], turn @ spread @ turn.T
+
+
+def yaw_variance(mean: Array, covariance: Array) -> float:
+    cos, sin = mean[HEADING].tolist()
+    (cc, cs), (_, ss) = covariance[HEADING, HEADING].tolist()
+    square = cos * cos + sin * sin
+    if square < 1e-6:
+        return UNKNOWN_VARIANCE
+    across = (sin * sin * cc - 2.0 * cos * sin * cs + cos * cos * ss) / square
+    return min(across / square + max(0.5 - square, 0.0), UNKNOWN_VARIANCE)
+
+
+class Heading:
+    def __init__(self) -> None:
+        self.known = False
+
+    def review(self, state: State) -> None:
+        variance = yaw_variance(state.mean, state.covariance)
+        if self.known:
+            self.known = variance < _LOST
+        elif variance < _FOUND:
+            self.known = True
+            length = math.hypot(*state.mean[HEADING])
+            row = np.zeros(len(state.mean))
+            row[HEADING] = state.mean[HEADING] / length
+            state.observe(row, 1.0 - length, (2.0 * _LENGTH_STDDEV) ** 2)
+
+    def turn(self, step: Step, state: State, dt: float, angle: float, variance: float) -> tuple[float, float]:
+        """Turn by an angle with this variance. Returns the derivative of the new heading by the angle."""
+        cos, sin = math.cos(angle), math.sin(angle)
+        x, y = state.mean[HEADING].tolist()
+        x, y = cos * x - sin * y, sin * x + cos * y
+        if self.known and variance < _FOUND:
+            length = math.hypot(x, y)
+            x, y = x / length, y / length
+            pull = -math.expm1(-dt / _LENGTH_TIME)
+            along = _LENGTH_STDDEV**2 * pull * (2.0 - pull)
+            kept = 1.0 - pull * x * x, -pull * x * y, 1.0 - pull * y * y
+            step.transition[HEADING, HEADING] = (
+                (kept[0] * cos + kept[1] * sin, kept[1] * cos - kept[0] * sin),
+                (kept[1] * cos + kept[2] * sin, kept[2] * cos - kept[1] * sin),
+            )
+            shared = (along - variance) * x * y
+            step.noise[HEADING, HEADING] = (
+                (along * x * x + variance * y * y, shared),
+                (shared, along * y * y + variance * x * x),
+            )
+            length += pull * (1.0 - length)
+            x, y = length * x, length * y
+        else:
+            shrink = math.exp(-0.5 * variance)
+            x, y = shrink * x, shrink * y
+            # The vector's mean square is 1: an estimate near zero must not become sure of itself.
+            square = x * x + y * y + shrink**2 * (state.covariance[6, 6] + state.covariance[7, 7])
+            missing = max(1.0 - shrink**2, (1.0 - square) * min(dt / 5.0, 1.0))
+            step.transition[HEADING, HEADING] = (shrink * cos, -shrink * sin), (shrink * sin, shrink * cos)
+            step.noise[6, 6] = step.noise[7, 7] = 0.5 * missing
+        step.mean[HEADING] = x, y
+        return -y, x

@@ -1,0 +1,146 @@
+"""Moves the state on, by whichever sensors are alive."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from nlos_localization.core import rotations
+from nlos_localization.core.arrays import Array
+from nlos_localization.core.gaussian import Gaussian
+from nlos_localization.core.measurements import Imu, Odometry
+from nlos_localization.core.state import DELAY, GYRO_BIAS, HEADING, MOTION_SIZE, POSITION, VELOCITY, State
+from nlos_localization.motion import heading, inertial, wheels
+from nlos_localization.motion.agility import Agility
+from nlos_localization.motion.signal import Signal
+from nlos_localization.motion.step import Step
+
+CONSTANT_VELOCITY, INERTIAL, WHEEL_ODOMETRY = "constant_velocity", "inertial", "wheel_odometry"
+_DELAY_STDDEV = 0.03
+# Before any data: delay, tilt, accelerometer bias, gyro bias, and the bias and scale error of the wheels' turn rate
+_SENSOR_STDDEVS = (_DELAY_STDDEV, 0.1, 0.1, 0.1, 0.1, 0.3, 0.01, 0.01, 0.01, 0.01, 0.05)
+_FREE_TURN_DENSITY = 0.5  # rad²/s, when nothing measures the turn rate
+_FADE_TIME = 2.0  # s, of the velocity while no range arrives
+_VERTICAL = (2, 5)
+
+
+class Motion:
+    def __init__(self, settings: Mapping[str, Any], tags: Mapping[str | None, Array], learns: bool) -> None:
+        self.model = CONSTANT_VELOCITY
+        self.heading = heading.Heading()
+        self.rate = np.zeros(3)  # of turn, in the body frame
+        self._flat = settings["two_d_mode"]
+        self._density = settings["acceleration_density"] ** 2
+        self._learns = learns
+        self._inertial = inertial.Inertial()
+        self._imu, self._odometry = Signal(6, settings["sensor_timeout"]), Signal(3, settings["sensor_timeout"])
+        mounting = rotations.to_matrix(rotations.from_rpy(*settings["imu.rpy"]))
+        scales = np.diag([settings["imu.acceleration_scale"], settings["imu.angular_velocity_scale"]])
+        self._imu_to_body = np.kron(scales, mounting)
+        # Each model tracks the point whose motion it describes without knowing the heading.
+        self._references = {
+            CONSTANT_VELOCITY: np.mean(list(tags.values()), axis=0),
+            INERTIAL: np.array(settings["imu.position"]),
+            WHEEL_ODOMETRY: np.zeros(3),
+        }
+        self._free = Agility((3, 4), 0.003, 100.0), Agility((5,), 1e-4, 100.0)
+        self._aided = Agility((3, 4), 0.1, 1e4), Agility((5,), 0.1, 1e4)
+        self._slip = Agility((0, 1), 0.1, 1e3)
+        self._in_use: tuple[Agility, ...] = ()
+        self._predicted: tuple[list[float], list[float]] = [], []
+
+    @property
+    def lean(self) -> rotations.Quaternion:
+        return self._inertial.lean if self.model == INERTIAL and not self._flat else rotations.LEVEL
+
+    @property
+    def reference(self) -> Array:
+        """The point that the state tracks, in the body frame."""
+        return self._references[self.model]
+
+    @property
+    def density(self) -> float:
+        """Of the acceleration that a prediction at constant velocity misses, in m²/s³."""
+        return self._density * self._free[0].factor
+
+    def add_imu(self, imu: Imu, state_time: float) -> None:
+        self._imu.add(imu.t, (*imu.acceleration, *imu.angular_velocity), state_time)
+
+    def add_odometry(self, odometry: Odometry, state_time: float) -> None:
+        self._odometry.add(odometry.t, (odometry.vx, odometry.vy, odometry.wz), state_time)
+
+    def start(self, t: float, tags: Gaussian, yaw: tuple[float, float] | None) -> State:
+        """A state from the position and velocity of the tags' centre, and a yaw with its variance if known."""
+        state = State(t, np.zeros(MOTION_SIZE), np.diag([0.0] * DELAY + [s * s for s in _SENSOR_STDDEVS]))
+        state.replace(slice(0, 6), *tags)
+        state.replace(HEADING, *(heading.from_yaw(*yaw) if yaw else (0.0, 0.5 * np.eye(2))))
+        self.model, self._in_use = CONSTANT_VELOCITY, ()
+        self.heading = heading.Heading()
+        self.heading.review(state)
+        for signal in (self._imu, self._odometry):
+            if signal.alive(t):
+                signal.take(t, 1.0)
+        if self._flat:
+            for variable in _VERTICAL:
+                height = self.reference[2] if variable == 2 else 0.0
+                state.replace(slice(variable, variable + 1), height, 0.0)
+        return state
+
+    def prepare(self, state: State, t: float) -> None:
+        """Learn from the updates since the last step, and choose the model for the next."""
+        dt = t - state.t
+        for agility in self._in_use:
+            agility.learn(state, *self._predicted, dt)
+        model = WHEEL_ODOMETRY if self._odometry.alive(t) else INERTIAL if self._imu.alive(t) else CONSTANT_VELOCITY
+        if model != self.model:
+            self._switch(state, model)
+        self.heading.review(state)
+        if model == INERTIAL and not self.heading.known:
+            self._inertial.level(state, self._imu_to_body[:3].dot(self._imu.latest), dt)
+
+    def advance(self, state: State, t: float, blind: bool) -> Step:
+        dt = t - state.t
+        imu = self._imu_to_body.dot(self._imu.take(t, dt)) if self._imu.alive(t) else None
+        if self.model == WHEEL_ODOMETRY:
+            gyro = None if imu is None else imu.item(5)
+            odometry = self._odometry.take(t, dt)
+            step = wheels.roll(state, self.heading, dt, odometry, gyro, self._slip.factor)
+            self.rate = np.array([0.0, 0.0, odometry[2] if gyro is None else gyro - state.mean[GYRO_BIAS][2]])
+            in_use: tuple[Agility, ...] = (self._slip,)
+        elif imu is not None:
+            step = Step.standstill(state)
+            in_use = (self._aided if self.heading.known else self._free)[0], self._aided[1]
+            level = inertial.ACCELERATION_DENSITY if self.heading.known else self._density
+            step.coast(dt, level * in_use[0].factor, inertial.ACCELERATION_DENSITY * in_use[1].factor)
+            self._inertial.step(step, state, self.heading, dt, imu[:3], imu[3:])
+            self.rate = imu[3:] - state.mean[GYRO_BIAS]
+        else:
+            step, in_use = Step.standstill(state), self._free
+            level, vertical = (self._density * agility.factor for agility in in_use)
+            step.coast(dt, level, vertical, _FADE_TIME if blind else math.inf)
+            self.heading.turn(step, state, dt, 0.0, _FREE_TURN_DENSITY * dt)
+            step.transition[DELAY, DELAY] = step.mean[DELAY] = 0.0
+            step.noise[DELAY, DELAY] = _DELAY_STDDEV**2
+        if self._flat:
+            step.mean[2], step.mean[5] = self.reference[2], 0.0
+            step.transition[2:6:3] = step.noise[2:6:3] = step.noise[:, 2:6:3] = 0.0
+        state.propagate(*step)
+        state.t = t
+        if self._learns:
+            self._in_use, self._predicted = in_use, (step.mean.tolist(), state.covariance.diagonal()[:6].tolist())
+        return step
+
+    def _switch(self, state: State, model: str) -> None:
+        old = rotations.to_matrix(self.lean).dot(self.reference)
+        self.model, self.rate = model, np.zeros(3)
+        if model == INERTIAL:
+            self._inertial.align(state, self._imu_to_body[:3].dot(self._imu.latest))
+        x, y, z = (rotations.to_matrix(self.lean).dot(self.reference) - old).tolist()
+        step = Step.standstill(state)
+        step.transition[0:2, HEADING] = heading.times(x, y)
+        step.mean[POSITION] = step.transition[POSITION].dot(step.mean) + (0.0, 0.0, z)
+        step.noise[VELOCITY, VELOCITY] = np.diag([0.01, 0.01, 0.0])
+        state.propagate(*step)

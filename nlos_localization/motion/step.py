@@ -1,0 +1,39 @@
+"""What a motion model returns, and the pieces that the models share."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from nlos_localization.core.arrays import Array
+from nlos_localization.core.state import MOTION, MOTION_SIZE, State
+
+_IDENTITY = np.eye(MOTION_SIZE)
+
+
+class Step(NamedTuple):
+    """The predicted mean, its derivative by the present state, and the covariance that the step adds."""
+
+    mean: Array
+    transition: Array
+    noise: Array
+
+    @classmethod
+    def standstill(cls, state: State) -> Step:
+        return cls(state.mean[MOTION].copy(), _IDENTITY.copy(), np.zeros((MOTION_SIZE, MOTION_SIZE)))
+
+    def coast(self, dt: float, level_density: float, vertical_density: float, fade_time: float = math.inf) -> None:
+        """Keep the velocity under white acceleration (densities in m²/s³), or let its mean fade."""
+        mean, transition, noise = self
+        fade = math.exp(-dt / fade_time)
+        travel = dt if fade == 1.0 else fade_time * (1.0 - fade)
+        for axis, density in enumerate((level_density, level_density, vertical_density)):
+            speed = axis + 3
+            mean[axis] += travel * mean[speed]
+            mean[speed] *= fade
+            transition[axis, speed] = dt
+            noise[axis, axis] = density * dt**3 / 3.0
+            noise[axis, speed] = noise[speed, axis] = density * dt * dt / 2.0
+            noise[speed, speed] = density * dt
