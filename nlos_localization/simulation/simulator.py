@@ -68,7 +68,6 @@ class Simulator:
             raise InputError("only the ground robot takes velocity commands: give a drone no start")
         self.site, self.anchors, self.time = site, dict(site.anchors), 0.0
         self.tags = dict(tags or {"tag": (0.0, 0.0, 0.5 if self.on_ground else 0.0)})
-        self.seed, self.robot = given["seed"], given["robot"]
 
         # A generator for each part, so that leaving out one sensor changes nothing in the others.
         tour, radio, imu, wheels = map(np.random.default_rng, np.random.SeedSequence(given["seed"]).spawn(4))
@@ -80,6 +79,11 @@ class Simulator:
         self._wheels = Wheels(given["odom_rate"], wheels)
         range_rate = given["range_rate"] * len(self.anchors) * len(self.tags)
         self._rates = (range_rate, given["imu_rate"], given["odom_rate"] * self.on_ground, TRUTH_RATE)
+
+    @property
+    def rate(self) -> float:
+        """Of all measurements and truths together."""
+        return sum(self._rates)
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -117,12 +121,14 @@ class Simulator:
         measurements: list[Measurement] = [*self._imu_samples(at_imu), *odometry, *ranges]
         return Step(sorted(measurements, key=itemgetter(0)), blocked, poses, truth)
 
+    def step_count(self, duration: float) -> int:
+        return max(1, math.ceil(duration * self.rate / _STEP_SIZE))
+
     def steps(self, duration: float) -> Iterator[Step]:
         """The next `duration` seconds, in constant memory."""
-        end, length = self.time + duration, _STEP_SIZE / sum(self._rates)
-        yield self.step(min(self.time + length, end))
-        while self.time < end:
-            yield self.step(min(self.time + length, end))
+        start, count = self.time, self.step_count(duration)
+        for index in range(1, count + 1):
+            yield self.step(start + duration * (index / count))
 
     def measurements(self, duration: float) -> Iterator[Measurement]:
         for step in self.steps(duration):

@@ -1,0 +1,71 @@
+"""Runs several filters on one input, and prints their figures side by side."""
+
+from __future__ import annotations
+
+import os
+import sys
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from nlos_localization.cli.options import add_input_arguments, input_from, print_notes, progress
+from nlos_localization.core.errors import InputError
+from nlos_localization.evaluation.comparison import TICK, Comparison
+from nlos_localization.evaluation.summary import FIGURES, markdown, summarize
+from nlos_localization.filters.registry import filter_names, load_filter
+from nlos_localization.io.atomic import check_outputs
+from nlos_localization.io.tables import write_table
+from nlos_localization.io.tracks import read_track
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_input_arguments(parser, with_filter=False)
+    parser.add_argument(
+        "--filter", action="append", metavar="NAME", help="a filter to run; may be repeated; default: all"
+    )
+    parser.add_argument("--truth", metavar="FILE|TOPIC", help="a track, or a bag's pose topic; default: the input's")
+    parser.add_argument("--jobs", type=int, default=os.cpu_count() or 1, metavar="N", help="default: one for each core")
+    parser.add_argument("--out", type=Path, metavar="FILE", help="write every figure as CSV, in SI units")
+    parser.add_argument("--report", type=Path, metavar="FILE", help="write a self-contained HTML page of plots")
+
+
+def run(arguments: Namespace) -> int:
+    """Exits with 1 if some filters failed and others did not."""
+    if arguments.jobs < 1:
+        raise InputError(f"--jobs must be at least 1, not {arguments.jobs}")
+    for name in arguments.filter or ():
+        if name not in filter_names():
+            load_filter(name)  # refuses it, and lists the filters
+    source = input_from(arguments)
+    truth_file = arguments.truth if arguments.truth and _names_a_file(arguments.truth) else None
+    check_outputs([arguments.out, arguments.report], [*source.files, truth_file])
+    truth = read_track(truth_file) if truth_file else source.truth(arguments.truth)
+
+    names = list(dict.fromkeys(arguments.filter or [source.settings["filter"], "ekf", *filter_names()]))
+    comparison = Comparison(source, names, arguments.jobs)
+    for _ in progress(comparison.ticks(), len(names) * (source.size() // TICK), "comparing"):
+        pass
+    failures = [f"{name} failed: {reason}" for name, reason in comparison.failures.items()]
+    if not comparison.runs:
+        reasons = set(comparison.failures.values())
+        raise InputError(reasons.pop() if len(reasons) == 1 else "; ".join(failures))
+
+    summary = summarize(comparison.runs, truth, comparison.speeds)
+    print_notes([*comparison.notes, *summary.notes])
+    if truth is None:
+        print_notes(["without --truth the table shows how well the filters agree, not how accurate they are"])
+    print(markdown(summary.table()), flush=True)
+    for failure in failures:
+        print(f"error: {failure}", file=sys.stderr)
+    if arguments.out:
+        rows = ([name, *map(figures.get, FIGURES)] for name, figures in summary.figures.items())
+        write_table(arguments.out, ["filter", *FIGURES], rows)
+    if arguments.report:
+        from nlos_localization.evaluation.report import write_report
+
+        notes, title = [*failures, *comparison.notes], source.path.resolve().name
+        write_report(arguments.report, title, source.anchors, comparison.runs, truth, notes, comparison.speeds)
+    return 1 if failures else 0
+
+
+def _names_a_file(truth: str) -> bool:
+    return Path(truth).exists() or bool(Path(truth).suffix)  # a topic's name has no dot

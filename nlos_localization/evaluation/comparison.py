@@ -1,0 +1,115 @@
+"""Runs several filters on one input, each in a process of its own: not even a crash loses the others."""
+
+from __future__ import annotations
+
+import multiprocessing
+import signal
+import time
+from collections.abc import Iterator, Sequence
+from multiprocessing.connection import Connection, wait
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from nlos_localization.core.errors import InputError
+from nlos_localization.core.measurements import Measurement
+from nlos_localization.evaluation.recorder import Run, record, time_span
+from nlos_localization.io.replay import replay
+from nlos_localization.io.source import Input
+from nlos_localization.localizer import Localizer
+
+TICK = 1000  # measurements
+
+
+class _Outcome(NamedTuple):
+    run: Run
+    speed: float
+    input_notes: list[str]
+    problems: list[str]
+
+
+class Comparison:
+    """Exhaust `ticks()`, then read the results: they are by the filter's name, in the order of `names`."""
+
+    def __init__(self, source: Input, names: Sequence[str], jobs: int) -> None:
+        self._source, self._names, self._jobs = source, list(dict.fromkeys(names)), jobs
+        self._results: dict[str, _Outcome | str] = {}
+
+    @property
+    def runs(self) -> dict[str, Run]:
+        return {name: outcome.run for name, outcome in self._of_kind(_Outcome).items()}
+
+    @property
+    def speeds(self) -> dict[str, float]:
+        return {name: outcome.speed for name, outcome in self._of_kind(_Outcome).items()}
+
+    @property
+    def failures(self) -> dict[str, str]:
+        return self._of_kind(str)
+
+    @property
+    def notes(self) -> list[str]:
+        """On the input, then the problems that the first filter met."""
+        for name, outcome in self._of_kind(_Outcome).items():
+            return [*outcome.input_notes, *(f"{name}: {problem}" for problem in outcome.problems)]
+        return []
+
+    def ticks(self) -> Iterator[None]:
+        """Do the work, yielding once for each TICK measurements that a filter has taken."""
+        context = multiprocessing.get_context("spawn")
+        waiting = list(self._names)
+        running: dict[Any, tuple[str, Any]] = {}
+        try:
+            while waiting or running:
+                while waiting and len(running) < self._jobs:
+                    name, (receiver, sender) = waiting.pop(0), context.Pipe(duplex=False)
+                    process = context.Process(target=_work, args=(self._source, name, sender))
+                    process.start()
+                    sender.close()
+                    running[receiver] = name, process
+                for ready in wait(list(running)):
+                    if self._receive(ready, *running[ready]):
+                        yield None
+                    else:
+                        del running[ready]
+        finally:
+            for _, process in running.values():
+                process.terminate()
+                process.join()
+
+    def _receive(self, receiver: Any, name: str, process: Any) -> bool:
+        """Whether the process is still at work."""
+        try:
+            message = receiver.recv()
+        except (EOFError, OSError):
+            process.join()
+            receiver.close()
+            self._results.setdefault(name, f"its process ended with exit code {process.exitcode}")
+            return False
+        if message is not None:
+            self._results[name] = message
+        return True
+
+    def _of_kind(self, kind: type) -> dict[str, Any]:
+        return {name: self._results[name] for name in self._names if isinstance(self._results.get(name), kind)}
+
+
+def _work(source: Input, name: str, parent: Connection) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends this process
+
+    def measurements() -> Iterator[Measurement]:
+        for count, measurement in enumerate(source.measurements(), 1):
+            if count % TICK == 0:
+                parent.send(None)
+            yield measurement
+
+    try:
+        localizer = Localizer(source.anchors, {**source.settings, "filter": name})
+        started = time.thread_time()
+        run = record(replay(localizer, measurements()))
+        speed = float(np.ptp(time_span([run]))) / max(time.thread_time() - started, 1e-6)
+        parent.send(_Outcome(run, speed, source.notes, [problem.message for problem in localizer.problems_seen()]))
+    except BrokenPipeError:
+        pass  # the parent is gone
+    except Exception as error:
+        parent.send(str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}")

@@ -1,0 +1,195 @@
+"""The panels of the report and the picture. What each draws is bounded, however long the input."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap, SymLogNorm
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from nlos_localization.core.arrays import Array
+from nlos_localization.evaluation.metrics import Errors, Truth
+from nlos_localization.evaluation.recorder import Links
+from nlos_localization.io.tracks import Track
+
+INK, FAINT, CLEAR, BLOCKED = "#1f2933", "#e4e7eb", "#a9d3c5", "#c8372d"
+STYLE: Any = {
+    "font.size": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": "#9aa5b1",
+    "axes.titlelocation": "left",
+    "axes.titlesize": 10,
+    "axes.titleweight": "bold",
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-6, 9),
+    "grid.color": FAINT,
+    "legend.frameon": False,
+    "lines.linewidth": 1.1,
+    "text.color": INK,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "nlos",
+}
+MAX_LINKS = 32  # rows of a timeline, and anchors that are named on the map
+_COLOURS = (
+    "#1668c7",
+    "#ee8a1d",
+    "#2a9d6a",
+    "#9b59c7",
+    "#d1477a",
+    "#17a8bd",
+    "#8c6239",
+    "#a3a815",
+    "#64748b",
+    "#e0b000",
+)
+_MAP_POINTS = 24_000  # of all tracks together
+_TIME_BINS = 600
+
+
+def colour(index: int) -> str:
+    return (*_COLOURS, "#7a1f1f")[index % (len(_COLOURS) + 1)]
+
+
+def literal(text: str) -> str:
+    """A user's name as a short label that matplotlib does not read as mathematics."""
+    shown = "".join(character if character.isprintable() else "?" for character in text)
+    return (shown if len(shown) <= 22 else f"{shown[:10]}…{shown[-11:]}").replace("$", r"\$")
+
+
+def draw_map(
+    axes: Axes, anchors: Mapping[str, Sequence[float]], tracks: Mapping[str, Track], truth: Truth | None
+) -> None:
+    """From above. The view holds the anchors and the truth; a track that runs far away leaves it."""
+    budget = _MAP_POINTS // (len(tracks) + 1)
+    if truth is not None:
+        axes.plot(*_polyline(truth.t, truth.position, budget), color="#c3cad3", lw=4.5, label="truth", zorder=1)
+    for index, (name, track) in enumerate(tracks.items()):
+        axes.plot(*_polyline(track.t, track.position, budget), **_line("map", index, name))
+    places = np.array([position[:2] for position in anchors.values()], dtype=float).reshape(-1, 2)
+    axes.plot(*places.T, "^", color=INK, ms=7 if len(places) <= MAX_LINKS else 3, label="anchors", zorder=5)
+    if len(places) <= MAX_LINKS:
+        _name_anchors(axes, list(anchors), places)
+
+    paths = [truth.position] if truth is not None else [track.position for track in tracks.values() if len(track.t)]
+    corners = [np.percentile(path[:, :2], [0, 100] if truth is not None else [1, 99], axis=0) for path in paths]
+    seen = np.vstack([places, np.median(corners, axis=0)] if corners else [places])
+    margin = 0.07 * np.ptp(seen, axis=0).max() + 0.1
+    (left, bottom), (right, top) = seen.min(axis=0) - margin, seen.max(axis=0) + margin
+    spare_x, spare_y = max(0, 0.7 * (top - bottom) - (right - left)), max(0, 0.3 * (right - left) - (top - bottom))
+    axes.set(xlim=(left - spare_x / 2, right + spare_x / 2), ylim=(bottom - spare_y / 2, top + spare_y / 2))
+    axes.set(aspect="equal", xlabel="x (m)", ylabel="y (m)")
+
+
+def draw_series(axes: Axes, panel: str, series: Mapping[str, tuple[Array, Array] | None], span: Array) -> None:
+    """A positive quantity of each run over time, on a log scale: its peak in each short stretch."""
+    for index, (name, pair) in enumerate(series.items()):
+        if pair is not None and len(pair[0]):
+            t, values = pair
+            count = int(np.clip(np.ptp(span) / (2 * np.median(np.diff(t)) + 1e-9), 1, _TIME_BINS)) if len(t) > 1 else 1
+            peaks = np.full(count, np.nan)
+            np.fmax.at(peaks, _bins(t, span, count), np.clip(values, 1e-4, 1e9))
+            axes.plot((np.arange(count) + 0.5) * np.ptp(span) / count, peaks, **_line(panel, index, name))
+    axes.set(yscale="log", xlim=(0, np.ptp(span)), xlabel="time (s)")
+    _plain_log_ticks(axes.yaxis, axes.get_ylim())
+    axes.grid()
+
+
+def draw_distribution(axes: Axes, errors: Mapping[str, Errors | None]) -> None:
+    shares = np.linspace(1, 100, 199)
+    for index, (name, error) in enumerate(errors.items()):
+        if error is not None:
+            quantiles = np.clip(np.percentile(error.horizontal[error.settled], shares), 1e-4, 1e9)
+            axes.plot(quantiles, shares, **_line("distribution", index, name))
+    axes.set(xscale="log", ylim=(0, 101), xlabel="horizontal error (m)", ylabel="poses within it (%)")
+    _plain_log_ticks(axes.xaxis, axes.get_xlim())
+    axes.grid()
+
+
+def busiest_links(links: Links, anchors: Mapping[str, Any]) -> list[str]:
+    """At most MAX_LINKS anchors, in their given order; silent ones too where there is room."""
+    counts = dict.fromkeys(anchors, 0) | dict(zip(links.ids, np.bincount(links.anchor).tolist()))
+    kept = set(sorted(counts, key=lambda name: -counts[name])[:MAX_LINKS])
+    return [name for name in counts if name in kept]
+
+
+def draw_status(axes: Axes, links: Links, names: Sequence[str], span: Array) -> Any:
+    """Each link's mean probability of NLOS over time; blank where no range was used."""
+    shades = LinearSegmentedColormap.from_list("status", [CLEAR, "#f2c14e", BLOCKED])
+    return _timeline(axes, links, links.p_nlos, names, span, cmap=shades, vmin=0, vmax=1)
+
+
+def draw_residuals(axes: Axes, links: Links, names: Sequence[str], span: Array) -> Any:
+    shades = LinearSegmentedColormap.from_list("residual", ["#123f7a", "#5b9bd5", "#eceff2", "#ef8a62", "#7f1010"])
+    scale = SymLogNorm(0.3, vmin=-3, vmax=3, base=10)
+    return _timeline(axes, links, links.residual, names, span, cmap=shades, norm=scale)
+
+
+def draw_residual_histogram(axes: Axes, links: Links) -> None:
+    known = np.isfinite(links.residual)
+    low, high = np.percentile(links.residual[known], [0.2, 97]) if known.any() else (0, 0)
+    edges = np.linspace(min(low, -0.5), max(high, 1.0), 121)
+    for label, shade, rows in (("judged clear", "#4fa58b", ~links.blocked), ("judged NLOS", BLOCKED, links.blocked)):
+        counts = np.histogram(np.clip(links.residual[known & rows], edges[0], edges[-1]), edges)[0]
+        axes.stairs(counts, edges, fill=True, color=shade, alpha=0.65, label=label)
+    axes.set(xlabel="residual (m); the end bins hold all beyond them", ylabel="ranges")
+    axes.legend()
+
+
+def _timeline(axes: Axes, links: Links, values: Array, names: Sequence[str], span: Array, **shading: Any) -> Any:
+    rows = [links.of(name) & np.isfinite(values) for name in names]
+    # Bins longer than the usual wait for a range, or a slow link would look silent between its ranges.
+    waits = [np.percentile(np.diff(links.t[row]), 90) for row in rows if row.sum() > 1]
+    count = int(np.clip(np.ptp(span) / (2.1 * np.median(waits) + 1e-9), 1, _TIME_BINS)) if waits else 1
+    cells = np.full((len(names), count), np.nan)
+    for cell, row in zip(cells, rows):
+        bins = _bins(links.t[row], span, count)
+        number = np.bincount(bins, minlength=count)
+        np.divide(np.bincount(bins, values[row], count), number, out=cell, where=number > 0)
+    extent = (0, np.ptp(span), len(names) - 0.5, -0.5)
+    image = axes.imshow(cells, aspect="auto", interpolation="none", extent=extent, **shading)
+    axes.hlines(np.arange(1, len(names)) - 0.5, 0, np.ptp(span), color="white", lw=2)
+    axes.set_yticks(range(len(names)))
+    axes.set_yticklabels([literal(name) for name in names])
+    axes.tick_params(axis="y", length=0)
+    axes.spines["left"].set_visible(False)
+    axes.set_xlabel("time (s)")
+    return image
+
+
+def _line(panel: str, index: int, name: str) -> dict[str, Any]:
+    """The first run lies on top. The report hides a run's lines by their id."""
+    return {"color": colour(index), "label": literal(name), "gid": f"run{index}-{panel}", "zorder": 2 + 1 / (1 + index)}
+
+
+def _bins(t: Array, span: Array, count: int) -> Array:
+    return np.clip((t - span[0]) / np.ptp(span) * count, 0, count - 1).astype(int)
+
+
+def _polyline(t: Array, position: Array, budget: int) -> Array:
+    """Rows x and y of at most `budget` points, broken at gaps in time."""
+    stride = max(1, math.ceil(len(t) / budget))
+    waits, points = np.diff(t[::stride]), position[::stride, :2]
+    gaps = np.flatnonzero(waits > max(1.0, 5 * np.median(waits))) + 1 if len(waits) else np.zeros(0, int)
+    return np.insert(points.astype(float), gaps, np.nan, axis=0).T
+
+
+def _name_anchors(axes: Axes, names: Sequence[str], places: Array) -> None:
+    """Anchors that stand above or close to one another share a label."""
+    near = np.linalg.norm(places[:, None] - places, axis=2) <= 0.03 * np.ptp(places, axis=0).max()
+    leaders = near.argmax(axis=1)
+    for leader in np.unique(leaders):
+        label = ", ".join(literal(name) for name, led in zip(names, leaders) if led == leader)
+        box = {"facecolor": "white", "alpha": 0.75, "pad": 0.6, "linewidth": 0}
+        axes.annotate(label, places[leader], (0, 7), textcoords="offset points", ha="center", bbox=box, zorder=6)
+
+
+def _plain_log_ticks(axis: Any, limits: tuple[float, float]) -> None:
+    decades = math.log10(limits[1] / limits[0])
+    axis.set_major_locator(LogLocator(subs=(1,) if decades > 2.5 else (1, 2, 5) if decades > 0.7 else range(1, 10)))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_formatter(NullFormatter())
