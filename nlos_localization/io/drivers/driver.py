@@ -1,0 +1,184 @@
+"""Reads one type of range message."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any
+
+from nlos_localization.core.arrays import Vector3
+from nlos_localization.core.measurements import Range
+from nlos_localization.io.anchors import MAX_ANCHORS, Anchors
+from nlos_localization.io.drivers.fields import Slot
+from nlos_localization.io.drivers.layout import Layout
+from nlos_localization.io.drivers.presets import describe
+from nlos_localization.io.drivers.topics import match_topic
+from nlos_localization.io.ids import IdMatcher
+from nlos_localization.io.messages import seconds
+from nlos_localization.settings import Settings
+
+_UNKNOWN_COORDINATE = 99999.0
+_MAX_LINKS = 10_000  # whose last range is remembered
+
+
+class Driver:
+    """Turns messages into Ranges, and counts in `dropped` what is no reading: zero, invalid, stale or malformed.
+
+    A description that does not fit the type is an InputError: at once if there is an `example` message, else from
+    `ranges`. `topic` helps to choose among the presets of a standard type.
+    """
+
+    def __init__(
+        self, type_name: str, settings: Settings, anchors: Iterable[str] = (), example: Any = None, topic: str = ""
+    ) -> None:
+        self.description = describe(type_name, settings, topic)
+        self.dropped: Counter[str] = Counter()
+        self.notes: list[str] = []
+        self._layout = Layout(type_name, self.description, example)
+        self._configured = frozenset(anchors)
+        self._anchor_id, self._tag_id = IdMatcher(self._configured), IdMatcher(settings["tags.ids"])
+        self._slot_ids: tuple[str, ...] = self.description.get("slot_ids", ())
+        self._checked = False
+        self._positions: Anchors = {}
+        self._last: dict[tuple[str, str | None], float] = {}
+        self._topic_ids: dict[str, dict[str, str]] = {}
+
+    @property
+    def carries_anchors(self) -> bool:
+        return self._layout.anchor_position is not None
+
+    @property
+    def anchors(self) -> Anchors:
+        """The positions that the messages have given so far."""
+        return distinct(self._positions)
+
+    def ranges(self, message: Any, receipt_time: float, topic: str = "") -> list[Range]:
+        """The fresh readings in a message. Those without a stamp get `receipt_time`."""
+        try:
+            readings = self._layout.range.items(message)
+            if not self._checked and readings:
+                self._layout.check(message)
+                self._number_slots(max(slot[-1] + 1 if slot else 0 for slot, _ in readings))
+                self._checked = True
+        except (AttributeError, IndexError, TypeError):
+            self._layout.check(message)
+            self.dropped["malformed"] += 1
+            return []
+        ranges = []
+        for slot, value in readings:
+            try:
+                result = self._read(message, slot, float(value) / self._layout.per_metre, receipt_time, topic)
+            except (AttributeError, LookupError, TypeError, ValueError, OverflowError):  # as from arrays out of step
+                result = "malformed"
+            if isinstance(result, Range):
+                ranges.append(result)
+            else:
+                self.dropped[result] += 1
+        return ranges
+
+    def _read(self, message: Any, slot: Slot, distance: float, receipt_time: float, topic: str) -> Range | str:
+        """The range in one slot, or why there is none."""
+        layout = self._layout
+        if distance == 0.0:
+            return "zero"
+        if math.isinf(distance) or (layout.valid and not layout.valid(message, slot)):
+            return "invalid"
+        anchor, tag = self._ends(message, slot, topic)
+        if self.description.get("drop_repeats") and self._repeats((anchor, tag), distance):
+            return "stale"
+        if layout.anchor_position and (anchor in self._positions or len(self._positions) < MAX_ANCHORS):
+            self._positions[anchor] = layout.anchor_position(message, slot)
+        return Range(
+            self._time(message, slot, receipt_time),
+            anchor,
+            distance,
+            tag,
+            _power(layout.rx_power(message, slot)) if layout.rx_power else None,
+            _power(layout.fp_power(message, slot)) if layout.fp_power else None,
+            bool(layout.nlos_flag(message, slot)) if layout.nlos_flag else None,
+        )
+
+    def _ends(self, message: Any, slot: Slot, topic: str) -> tuple[str, str | None]:
+        layout, description = self._layout, self.description
+        anchor: str | int
+        tag: str | int | None = None
+        if layout.anchor:
+            anchor = as_id(layout.anchor(message, slot))
+        elif description["anchor"] == "topic":
+            anchor = self._ids_in(topic)["anchor"]
+        else:
+            anchor = self._slot_ids[slot[-1]] if slot[-1] < len(self._slot_ids) else self._spare_slot(slot[-1])
+        if layout.tag:
+            tag = as_id(layout.tag(message, slot))
+        elif description.get("tag") == "topic":
+            tag = self._ids_in(topic)["tag"]
+        if tag is not None and description.get("either_order") and self._anchor_id(anchor) not in self._configured:
+            anchor, tag = (tag, anchor) if self._anchor_id(tag) in self._configured else (anchor, tag)
+        if anchor == "":
+            self._note(f"{description['anchor']} is empty, so it names no anchor: set driver.anchor or driver.topic")
+        return self._anchor_id(anchor), None if tag is None else self._tag_id(tag)
+
+    def _ids_in(self, topic: str) -> dict[str, str]:
+        if topic not in self._topic_ids:
+            self._topic_ids[topic] = match_topic(self.description["topic"].lstrip("~/"), topic) or {}
+        return self._topic_ids[topic]
+
+    def _number_slots(self, count: int) -> None:
+        """Slots count from 0, unless there is an anchor for each and these count from 1."""
+        from_one = tuple(str(number + 1) for number in range(count))
+        if self.description["anchor"] == "index" and not self._slot_ids and self._configured == set(from_one):
+            self._slot_ids = from_one
+            self._note(
+                f"the message's {count} slots are taken to be anchors 1 to {count}; driver.slot_ids changes that"
+            )
+
+    def _spare_slot(self, index: int) -> str | int:
+        if self._slot_ids:
+            return f"slot {index}"
+        if self._configured and self._anchor_id(index) not in self._configured:
+            self._note("a slot has ranges, but no anchor has its number, counted from 0: set driver.slot_ids")
+        return index
+
+    def _time(self, message: Any, slot: Slot, receipt_time: float) -> float:
+        if self._layout.stamp:
+            stamp = self._layout.stamp(message, slot)
+        elif "stamp" not in self.description and hasattr(message, "header"):
+            stamp = message.header.stamp
+        else:
+            return receipt_time
+        if not (t := seconds(stamp)) and receipt_time:
+            self._note("ranges have stamps of zero, so the time of receipt is used: have the driver stamp them")
+        return t or receipt_time
+
+    def _repeats(self, link: tuple[str, str | None], distance: float) -> bool:
+        repeated = self._last.get(link) == distance
+        if len(self._last) >= _MAX_LINKS:
+            self._last.clear()
+        self._last[link] = distance
+        return repeated
+
+    def _note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+
+def as_id(value: Any) -> str | int:
+    """Text stays text: the base of '1151' is not guessed."""
+    if isinstance(value, str):
+        return value.strip()
+    return int.from_bytes(value, "big") if isinstance(value, bytes) else int(value)
+
+
+def distinct(positions: dict[str, Vector3]) -> Anchors:
+    """Without the placeholders of anchors that were never surveyed: 99999, or one point for several."""
+    counts = Counter(positions.values())
+    return {
+        name: position
+        for name, position in positions.items()
+        if counts[position] == 1 and all(math.isfinite(value) and value != _UNKNOWN_COORDINATE for value in position)
+    }
+
+
+def _power(value: Any) -> float | None:
+    return float(value) if value and math.isfinite(value) else None  # drivers leave 0 where they measure none

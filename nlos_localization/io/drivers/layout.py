@@ -1,0 +1,102 @@
+"""A description of a message, made ready to read it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from numbers import Number
+from typing import Any
+
+from nlos_localization.core.errors import InputError
+from nlos_localization.io.drivers.advice import fields_of, how_to_describe
+from nlos_localization.io.drivers.fields import FieldPath, Getter, condition, is_stamp, list_fields
+from nlos_localization.io.drivers.presets import Description
+
+_PER_METRE = {"m": 1.0, "cm": 100.0, "mm": 1000.0}
+_WORDS = ("none", "index", "topic")
+_KINDS: dict[str, tuple[Callable[[Any], bool], str]] = {
+    "stamp": (is_stamp, "a ROS time; for a device's own clock write none, and the time of receipt is used"),
+    "range": (lambda value: isinstance(value, Number), "a number"),
+    "rx_power": (lambda value: isinstance(value, Number), "a number"),
+    "fp_power": (lambda value: isinstance(value, Number), "a number"),
+}
+
+
+class Layout:
+    """A getter for each thing that the message carries; None for the others."""
+
+    def __init__(self, type_name: str, description: Description, example: Any = None) -> None:
+        self._type_name = type_name
+        self._description = description
+        self._paths: list[tuple[str, FieldPath]] = []
+        if "range" not in description or "anchor" not in description:
+            raise InputError(how_to_describe(type_name, example))
+        if description.get("unit") not in _PER_METRE:
+            raise InputError(f"the unit of the ranges in {type_name} is not known: set driver.unit to m, cm or mm")
+        self.per_metre = _PER_METRE[description["unit"]]
+        self.range = self._path("range", description["range"])
+        self.stamp = self._getter("stamp")
+        self.rx_power, self.fp_power = self._getter("rx_power"), self._getter("fp_power")
+        self.anchor, self.tag = self._getter("anchor", _joined), self._getter("tag", _joined)
+        self.valid, self.nlos_flag = self._getter("valid", condition), self._getter("nlos_flag", condition)
+        self.anchor_position = self._getter("anchor_position", point)
+        for role in ("anchor", "tag"):
+            if description.get(role) == "topic" and f"{{{role}}}" not in description.get("topic", ""):
+                raise InputError(f"{type_name} names no {role}: set driver.topic, with {{{role}}} in the id's place")
+        if not self.anchor and description["anchor"] != "topic" and not self.range.depth:
+            raise InputError(f"driver.anchor is {description['anchor']}, so driver.range must have a [], as in data[]")
+        for key, path in self._paths:
+            if path.depth > self.range.depth:
+                raise InputError(f"driver.{key} ({path.text}) runs over an array, but driver.range does not")
+        if example is not None:
+            self.check(example)
+
+    def check(self, message: Any) -> None:
+        """Refuse paths that this message does not have, or that lead to the wrong kind of thing."""
+        fields = list_fields(message)
+        for key, path in self._paths:
+            name = path.general
+            inside = [field for field in fields if field.startswith(name + ".")]
+            unseen = any(value is None and name.startswith(field + ".") for field, value in fields.items())
+            if (
+                name not in fields
+                and not unseen
+                and not (key == "anchor_position" and (inside or name + "[]" in fields))
+            ):
+                raise InputError(f"driver.{key}: {self._type_name} has no value at {path.text}.{fields_of(message)}")
+            if key in _KINDS and fields.get(name) is not None and not _KINDS[key][0](fields[name]):
+                raise InputError(f"driver.{key}: {path.text} must be {_KINDS[key][1]}")
+
+    def _path(self, key: str, text: str) -> FieldPath:
+        try:
+            self._paths.append((key, FieldPath(text)))
+        except InputError as error:
+            raise InputError(f"driver.{key}: {error}") from None
+        return self._paths[-1][1]
+
+    def _getter(
+        self, key: str, build: Callable[[str, Callable[[str], FieldPath]], Getter] | None = None
+    ) -> Getter | None:
+        text = self._description.get(key, "none")
+        if text in _WORDS:
+            return None
+        return build(text, lambda part: self._path(key, part)) if build else self._path(key, text)
+
+
+def point(text: str, path: Callable[[str], FieldPath]) -> Getter:
+    """One path to a point or an array of three, or the paths of x, y and z with commas between them."""
+    parts = [path(part) for part in text.split(",")]
+
+    def get(message: Any, slot: tuple[int, ...]) -> tuple[float, float, float]:
+        value: Any = [part(message, slot) for part in parts] if len(parts) > 1 else parts[0](message, slot)
+        x, y, z = (value.x, value.y, value.z) if hasattr(value, "x") else value
+        return float(x), float(y), float(z)
+
+    return get
+
+
+def _joined(text: str, path: Callable[[str], FieldPath]) -> Getter:
+    """An id; `a + b` makes one of two fields, as 200_1."""
+    parts = [path(part) for part in text.split("+")]
+    if len(parts) == 1:
+        return parts[0]
+    return lambda message, slot: "_".join(str(part(message, slot)) for part in parts)
