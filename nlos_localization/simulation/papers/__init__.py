@@ -1,1 +1,1 @@
-"""The papers' experiments. Each module here that has a tuple `EXPERIMENTS` is found by `nlos-localization reproduce`."""
+"""The papers' experiments. `nlos-localization reproduce` finds each module here that has a tuple `EXPERIMENTS`."""

@@ -74,7 +74,9 @@ class RangingTrial:
             yield Epoch(t, bare.ids, self.anchors, bare.heights, ranges, bare.rx_power, bare.fp_power, flags)
 
     def errors(self, estimates: Array) -> Samples:
-        return {"error": np.linalg.norm(estimates[:, :2] - self.states[:, :2], axis=1)}
+        """The distance from the truth at each step; and as "settled", in the second half alone."""
+        errors = np.linalg.norm(estimates[:, :2] - self.states[:, :2], axis=1)
+        return {"error": errors, "settled": errors[len(errors) // 2 :]}
 
 
 def distances(states: Array, anchors: Array) -> Array:

@@ -6,7 +6,7 @@ import multiprocessing
 import signal
 import zlib
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -47,19 +47,20 @@ def run_experiment(
     seed: int = 0,
     quick: bool = False,
     jobs: int = 1,
-    progress: Callable[[], object] = lambda: None,
+    progress: Callable[[Iterable[Run], int], Iterable[Run]] = lambda plan, total: plan,
 ) -> Result:
     """A trial depends on the seed, its case and its number alone: not on what else is chosen."""
     experiment = experiments()[name]
     runs = runs or (experiment.quick_runs if quick else experiment.runs)
     chosen = tuple(methods or experiment.methods)
-    plan = [Run(name, case, number, chosen, seed, quick) for case in cases or experiment.cases for number in range(runs)]
+    plan = [
+        Run(name, case, number, chosen, seed, quick) for case in cases or experiment.cases for number in range(runs)
+    ]
     parts: dict[tuple[str, str], dict[str, list[Array]]] = defaultdict(lambda: defaultdict(list))
-    for run, outcome in zip(plan, _outcomes(plan, jobs)):
+    for run, outcome in zip(progress(plan, len(plan)), _outcomes(plan, jobs)):
         for method, samples in outcome.items():
             for kind, values in samples.items():
                 parts[run.case, method][kind].append(np.ravel(values))
-        progress()
     pooled = {key: {kind: np.concatenate(values) for kind, values in kinds.items()} for key, kinds in parts.items()}
     return Result(experiment, runs, seed, quick, pooled)
 

@@ -1,0 +1,121 @@
+"""A still tag's position from its ranges: Hammes, "Robust Positioning Algorithms for Wireless Networks", chapter 3.
+
+Each estimator takes `anchors` (n x 2 or n x 3) and `ranges` (n), with a row for each range, so that an anchor's row
+is repeated for each of its ranges. With 2D anchors, `heights` are theirs above the tag. With 3D anchors in one level
+plane, `side` says whether the tag is "below" or "above" it. None of them depends on the unit of length.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nlos_localization.core.arrays import Array
+from nlos_localization.core.errors import InputError
+from nlos_localization.geolocation.kernel_score import TRANSFORMS, KernelScore
+from nlos_localization.geolocation.regression import Clipping, regress, robust_scale
+from nlos_localization.geolocation.squared_ranges import SquaredRanges
+from nlos_localization.geolocation.subgroups import Fixes, combinations, fix_groups, weight_by_residuals
+
+MAX_RANGES = 2000  # the semi-parametric estimator's time and memory grow as their square
+_MAX_GROUPS = 2000
+_KERNEL_UNIT = 1.0
+
+
+def least_squares(anchors: ArrayLike, ranges: ArrayLike, heights: ArrayLike = 0.0, side: str = "below") -> Array:
+    """(3.8), on the squared ranges."""
+    model = SquaredRanges(anchors, ranges, heights, side)
+    return model.position(model.fit())
+
+
+def weighted_least_squares(
+    anchors: ArrayLike, ranges: ArrayLike, heights: ArrayLike = 0.0, side: str = "below"
+) -> Array:
+    """(3.10), with each squared range's deviation proportional to the range (3.12)."""
+    model = SquaredRanges(anchors, ranges, heights, side)
+    return model.position(model.fit(1.0 / np.maximum(model.ranges, 1e-3 * model.size)))
+
+
+def soft_limiter(
+    anchors: ArrayLike, ranges: ArrayLike, heights: ArrayLike = 0.0, side: str = "below", clip: float = 1.5
+) -> Array:
+    """Huber's M-estimator (3.14)."""
+    return redescending(anchors, ranges, heights, side, clip, math.inf)
+
+
+def redescending(
+    anchors: ArrayLike,
+    ranges: ArrayLike,
+    heights: ArrayLike = 0.0,
+    side: str = "below",
+    clip: float = 1.5,
+    reject: float = 2.5,
+) -> Array:
+    """The M-estimator (3.15), which ignores residuals of more than `reject` times their scale."""
+    if not 0.0 < clip < reject:
+        raise InputError(f"clip must be above 0 and below reject, which is {reject:g}, not {clip:g}")
+    model = SquaredRanges(anchors, ranges, heights, side)
+    return model.position(regress(model.design, model.observations, Clipping(clip, reject)))
+
+
+def semiparametric(
+    anchors: ArrayLike, ranges: ArrayLike, heights: ArrayLike = 0.0, side: str = "below", transform: str = "yeo_johnson"
+) -> Array:
+    """3.2.3: maximum likelihood under a density that is estimated from the residuals. "modulus": symmetric noise."""
+    if transform not in TRANSFORMS:
+        raise InputError(f"transform must be one of {', '.join(TRANSFORMS)}, not {transform!r}")
+    model = SquaredRanges(anchors, ranges, heights, side)
+    if len(model.ranges) > MAX_RANGES:
+        raise InputError(
+            f"the semi-parametric estimator takes at most {MAX_RANGES} ranges: pass an even sample of them"
+        )
+    unit = _KERNEL_UNIT * robust_scale(model.observations - model.design @ model.fit()) + 1e-12
+    return model.position(unit * regress(model.design, model.observations / unit, KernelScore(transform)))
+
+
+def least_median_of_squares(
+    anchors: ArrayLike, ranges: ArrayLike, heights: ArrayLike = 0.0, side: str = "below"
+) -> Array:
+    """Of the positions from the smallest groups, the one with the least median of all squared residuals (3.3.1)."""
+    model = SquaredRanges(anchors, ranges, heights, side)
+    positions = _fix_smallest_groups(model).positions
+    medians = [np.median((model.ranges - model.distances(part)) ** 2, axis=1) for part in np.array_split(positions, 8)]
+    return model.on_its_side(positions[np.concatenate(medians).argmin()])
+
+
+def residual_weighting(anchors: ArrayLike, ranges: ArrayLike, heights: ArrayLike = 0.0, side: str = "below") -> Array:
+    """Chen's mean of the positions from the smallest groups, weighted by how well each fits its group (3.1.1)."""
+    model = SquaredRanges(anchors, ranges, heights, side)
+    fixes = _fix_smallest_groups(model)
+    return weight_by_residuals(fixes._replace(positions=model.on_its_side(fixes.positions)))
+
+
+def _fix_smallest_groups(model: SquaredRanges) -> Fixes:
+    """Groups of one more anchor than there are coordinates, each with its k-th range. Too many are sampled."""
+    _, anchor_of, counts = np.unique(model.anchors, axis=0, return_inverse=True, return_counts=True)
+    size, rounds = min(model.anchors.shape[1] + 1, len(counts)), int(counts.max())
+    if rounds * math.comb(len(counts), size) <= _MAX_GROUPS:
+        members = np.tile(combinations(len(counts), size), (rounds, 1))
+    else:
+        members = np.random.default_rng(0).random((_MAX_GROUPS, len(counts))).argsort(axis=1)[:, :size]
+    share = (np.arange(len(members))[:, None] + 0.5) / len(members)
+    rows = np.argsort(anchor_of.ravel(), kind="stable")
+    groups = rows[(np.cumsum(counts) - counts)[members] + (share * counts[members]).astype(int)]
+    return fix_groups(groups, model.anchors, model.heights, model.ranges, model.position(model.fit()))
+
+
+ESTIMATORS: dict[str, Callable[..., Array]] = {
+    estimator.__name__: estimator
+    for estimator in (
+        least_squares,
+        weighted_least_squares,
+        soft_limiter,
+        redescending,
+        least_median_of_squares,
+        residual_weighting,
+        semiparametric,
+    )
+}

@@ -1,0 +1,77 @@
+"""The trackers that Yousefi et al. and Hammes compare theirs with. Some are told what no robot knows."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from nlos_localization.core.arrays import Array
+from nlos_localization.core.gaussian import Gaussian, kalman_update
+from nlos_localization.filters.constrained_ukf import ConstrainedUkf
+from nlos_localization.filters.interface import Epoch, Filter, Update
+from nlos_localization.geolocation.subgroups import combinations, fix_groups, weight_by_residuals
+from nlos_localization.simulation.papers.ranging import Motion
+
+
+class ProjectionFilter(ConstrainedUkf):
+    """Yousefi's PKF: the mean alone is projected, and the covariance stays."""
+
+    def constrain(self, mean: Array, root: Array, centres: Array, radii: Array) -> tuple[Array, Array]:
+        return self.project(mean[None], root, centres, radii)[0], root
+
+
+class BiasAwareEkf(Filter):
+    """Yousefi's BEKF, which is told the labels, and the bias's mean and variance."""
+
+    def __init__(self, settings: Mapping[str, Any], bias_mean: float, bias_variance: float) -> None:
+        super().__init__(settings)
+        self._bias_mean, self._bias_variance = bias_mean, bias_variance
+
+    def update(self, prior: Gaussian, epoch: Epoch) -> Update:
+        variances = self.settings["range_stddev"] ** 2 + epoch.nlos_flag * self._bias_variance
+        return _ekf_update(prior, epoch, epoch.ranges - epoch.nlos_flag * self._bias_mean, variances)
+
+
+class SmoothedEkf(Filter):
+    """Yousefi's SEKF: a Kalman filter smooths each link's ranges for an EKF. It is told the labels and variances."""
+
+    _NLOS_SCALING = 1.5
+
+    def __init__(self, settings: Mapping[str, Any], motion: Motion, bias_variance: float) -> None:
+        super().__init__(settings)
+        self._motion, self._bias_variance = motion, bias_variance
+        self._links: Gaussian | None = None  # all the ranges, then all their rates
+
+    def update(self, prior: Gaussian, epoch: Epoch) -> Update:
+        identity = np.eye(len(epoch.ranges))
+        if self._links is None:
+            mean = np.concatenate([epoch.distances(prior.mean), epoch.jacobian(prior.mean)[:, :2] @ prior.mean[2:]])
+            predicted = Gaussian(mean, np.kron(prior.covariance[::2, ::2], identity))
+            one_axis = (self._motion.transition[::2, ::2], self._motion.noise_factor[::2, ::2])
+            self._motion = Motion(self._motion.step, *(np.kron(matrix, identity) for matrix in one_axis))
+        else:
+            predicted = self._motion.predict(self._links)
+        variances = self.settings["range_stddev"] ** 2 + epoch.nlos_flag * self._bias_variance
+        picker = np.eye(len(identity), len(predicted.mean))
+        self._links = kalman_update(predicted, epoch.ranges - picker @ predicted.mean, picker, np.diag(variances))
+        scaling = np.where(epoch.nlos_flag > 0, self._NLOS_SCALING, 1.0)
+        return _ekf_update(prior, epoch, picker @ self._links.mean, scaling * variances)
+
+
+class ResidualWeightingTracker(Filter):
+    """Hammes's KF-Rwgh: a Kalman filter on the residual-weighted mean of the positions from each three ranges."""
+
+    def update(self, prior: Gaussian, epoch: Epoch) -> Update:
+        groups = combinations(len(epoch.ranges), 3)
+        position = weight_by_residuals(fix_groups(groups, epoch.anchors, epoch.heights, epoch.ranges, prior.mean[:2]))
+        noise = self.settings["range_stddev"] ** 2 * np.eye(2)
+        belief = kalman_update(prior, position - prior.mean[:2], np.eye(2, 4), noise)
+        return Update(belief, epoch.ranges - epoch.distances(prior.mean), epoch.nlos_flag)
+
+
+def _ekf_update(prior: Gaussian, epoch: Epoch, ranges: Array, variances: Array) -> Update:
+    residuals = ranges - epoch.distances(prior.mean)
+    belief = kalman_update(prior, residuals, epoch.jacobian(prior.mean), np.diag(variances))
+    return Update(belief, residuals, epoch.nlos_flag)

@@ -1,0 +1,269 @@
+"""The numerical studies of Hammes's thesis: a still tag (3.3), robust trackers (4.4) and MPDA (5.3)."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from nlos_localization.core.arrays import Array
+from nlos_localization.core.gaussian import Gaussian
+from nlos_localization.filters.ekf import Ekf
+from nlos_localization.filters.interface import Epoch, Filter
+from nlos_localization.filters.mpda import Candidates, Mpda
+from nlos_localization.filters.robust_ekf import RobustEkf
+from nlos_localization.filters.robust_imm import RobustImm
+from nlos_localization.filters.semiparametric_ekf import SemiparametricEkf
+from nlos_localization.geolocation.estimators import ESTIMATORS
+from nlos_localization.simulation.papers.baselines import ResidualWeightingTracker
+from nlos_localization.simulation.papers.experiment import MEAN_ERROR, PERCENTILE_95, Experiment, Figure, Samples
+from nlos_localization.simulation.papers.ranging import Motion, RangingTrial, distances, link_state, track
+
+_RANGE_STDDEV = 150.0
+_MOTION = Motion.random_force(step=0.2, stddev=1.0)
+_TRANSITIONS = {0.1: (0.01, 0.09), 0.25: (0.006, 0.02), 0.5: (0.02, 0.02), 0.75: (0.06, 0.02)}  # Table A.1
+_THESIS_OPTIONS = {
+    "robust_ekf.clip": 1.5,
+    "robust_ekf.reject": 3.0,
+    "robust_ekf.scale": "mean",
+    "robust_imm.clip": 0.6,
+    "robust_imm.reject": 0.8,
+    "robust_imm.scale": "mean",
+    "robust_imm.variance_ratio": 3.0,
+    "semiparametric_ekf.min_bandwidth": 1e-6,
+    "mpda.gate_probability": 0.99,
+    "mpda.gain": "shared",
+    "mpda.single_ranges": False,
+}
+FALSE_ALARMS = Figure("false-alarm rate", np.mean, "clear groups rejected")
+DETECTIONS = Figure("detection rate", np.mean, "blocked groups rejected")
+
+
+class Nlos(NamedTuple):
+    """How often links are blocked, and the bias then: Gaussian, or exponential if it has no deviation of its own."""
+
+    share: float | tuple[float, ...]  # for all anchors, or for each
+    mean: float
+    stddev: float | None = None
+    markov: bool = False
+
+    def draw(self, shape: tuple[int, ...], generator: np.random.Generator) -> tuple[Array, Array]:
+        """Which ranges are blocked, and every range's error."""
+        chances = generator.random(shape)
+        blocked = chances < self.share
+        if self.markov:
+            blocking, clearing = np.array([_TRANSITIONS[share] for share in np.atleast_1d(self.share)]).T
+            for step in range(1, len(blocked)):
+                blocked[step] = np.where(blocked[step - 1], chances[step] >= clearing, chances[step] < blocking)
+        gaussian = self.stddev is not None
+        bias = (
+            generator.normal(self.mean, self.stddev or 0, shape)
+            if gaussian
+            else generator.exponential(self.mean, shape)
+        )
+        return blocked, generator.normal(blocked * bias, _RANGE_STDDEV)
+
+
+class Site(NamedTuple):
+    anchors_km: tuple[tuple[float, float], ...]
+    start: tuple[float, float, float, float]
+    prior_stddevs: tuple[float, float, float, float]
+
+    def simulate(self, nlos: Nlos, generator: np.random.Generator, quick: bool) -> RangingTrial:
+        anchors = 1000.0 * np.array(self.anchors_km)
+        prior = Gaussian(generator.normal(self.start, self.prior_stddevs), np.diag(np.square(self.prior_stddevs)))
+        states = _MOTION.wander(np.array(self.start), 200 if quick else 1000, generator)
+        blocked, errors = nlos.draw((len(states), len(anchors)), generator)
+        return RangingTrial(
+            anchors, _MOTION, _RANGE_STDDEV, prior, states, distances(states, anchors) + errors, blocked
+        )
+
+
+_CHAPTER_4 = Site(((0.5, 1.5), (2.5, 1.5), (1.5, 2.5), (1.5, 0.5), (1.5, 1.5)), (1000, 1000, 3, 3), (50, 50, 6, 6))
+_CHAPTER_5 = Site(((2, 6), (12, 5), (7, 12), (8, 2), (6, 7)), (4300, 4300, 15, 10), (50, 50, 4, 4))
+_CHAPTER_3_ANCHORS = 1000.0 * np.array(
+    [[2.5, 1, 4.5, 1.5, 3, 1.75, 4, 4, 1, 3], [5, 3.5, 1.75, 4, 4.5, 1, 0.75, 3.5, 2, 0.25]]
+).T  # fmt: skip
+
+
+def _simulate_still(case: tuple[Nlos, int], generator: np.random.Generator, quick: bool) -> RangingTrial:
+    """The prior, for link_state alone, has the moments of the square in which the tag is drawn."""
+    nlos, rounds = case
+    states = np.tile([*generator.uniform(2000.0, 3000.0, 2), 0.0, 0.0], (rounds, 1))
+    blocked, errors = nlos.draw((rounds, len(_CHAPTER_3_ANCHORS)), generator)
+    prior = Gaussian(np.array([2500.0, 2500.0, 0.0, 0.0]), np.diag([1000.0**2 / 12] * 2 + [1e-6] * 2))
+    ranges = distances(states, _CHAPTER_3_ANCHORS) + errors
+    still = Motion.random_force(_MOTION.step, 1e-3)
+    return RangingTrial(_CHAPTER_3_ANCHORS, still, _RANGE_STDDEV, prior, states, ranges, blocked)
+
+
+def _locate(estimator: Callable[..., Array], trial: RangingTrial) -> Samples:
+    position = estimator(np.tile(trial.anchors, (len(trial.ranges), 1)), trial.ranges.ravel())
+    return {"error": np.linalg.norm(position - trial.states[:1, :2], axis=1)}
+
+
+def _track(method: type[Filter], trial: RangingTrial, options: Mapping[str, Any] = _THESIS_OPTIONS) -> Samples:
+    return track(trial, method(trial.settings(options)))
+
+
+def _track_and_count(trial: RangingTrial) -> Samples:
+    """MPDA's errors, and its test's verdict on each group beside the truth."""
+    tests: list[Candidates] = []
+
+    class WatchedMpda(Mpda):
+        def test_groups(self, prior: Gaussian, epoch: Epoch, misfits: Array) -> Candidates:
+            tests.append(super().test_groups(prior, epoch, misfits))
+            return tests[-1]
+
+    errors = _track(WatchedMpda, trial)
+    blocked = np.array([links[test.groups].any(axis=1) for links, test in zip(np.asarray(trial.blocked), tests)])
+    rejected = ~np.array([test.accepted for test in tests])
+    return {**errors, FALSE_ALARMS.samples: rejected[~blocked], DETECTIONS.samples: rejected[blocked]}
+
+
+_BASELINES = {
+    "ekf": partial(_track, Ekf),
+    "robust_ekf": partial(_track, RobustEkf),
+    "residual_weighting": partial(_track, ResidualWeightingTracker),
+}
+_TABLE_5_2 = {  # false alarms, detections and mean error
+    ("Gaussian", 0.1): (0.012, 0.97, 25),
+    ("Gaussian", 0.2): (0.02, 0.97, 28),
+    ("Gaussian", 0.5): (0.03, 0.98, 46),
+    ("Gaussian", 0.6): (0.038, 0.97, 70),
+    ("Gaussian", 0.7): (0.325, 0.97, 483),
+    ("Gaussian", 0.8): (0.68, 0.97, 1392),
+    ("Gaussian", 0.9): (0.8, 0.97, 1850),
+    ("exponential", 0.1): (0.014, 0.56, 25),
+    ("exponential", 0.2): (0.016, 0.58, 30),
+    ("exponential", 0.5): (0.028, 0.68, 73),
+    ("exponential", 0.6): (0.044, 0.71, 105),
+    ("exponential", 0.7): (0.092, 0.75, 157),
+    ("exponential", 0.8): (0.23, 0.78, 245),
+    ("exponential", 0.9): (0.46, 0.83, 405),
+}
+_CHAPTER_5_BIASES = {"Gaussian": (1400.0, 400.0), "exponential": (800.0, None)}
+
+EXPERIMENTS = (
+    Experiment(
+        name="hammes_still",
+        title="Hammes, 3.3: a still tag among 10 anchors",
+        cases={
+            "LOS": (Nlos(0.0, 0.0), 5),
+            **{f"Gaussian {share}": (Nlos(share, 1000.0, 300.0), 5) for share in (0.2, 0.4, 0.6)},
+            **{f"exponential {share}": (Nlos(share, 500.0), 5) for share in (0.4, 1.0)},
+            "exponential 0.4, 1 round": (Nlos(0.4, 500.0), 1),
+        },
+        simulate=_simulate_still,
+        methods={
+            **{name: partial(_locate, estimator) for name, estimator in ESTIMATORS.items()},
+            "link_state": lambda trial: {"error": link_state(trial)["error"][-1:]},
+        },
+        figures=(MEAN_ERROR, PERCENTILE_95),
+        runs=400,
+        quick_runs=20,
+        published={
+            ("LOS", "least_median_of_squares", PERCENTILE_95.name): 250,
+            ("Gaussian 0.4", "least_squares", PERCENTILE_95.name): 400,
+            ("Gaussian 0.4", "weighted_least_squares", PERCENTILE_95.name): 300,
+            ("Gaussian 0.4", "redescending", PERCENTILE_95.name): 400,
+            ("Gaussian 0.4", "least_median_of_squares", PERCENTILE_95.name): 300,
+            ("Gaussian 0.4", "semiparametric", PERCENTILE_95.name): 150,
+        },
+        notes=(
+            "A case is the distribution of the bias, and the share of ranges that have one. Each anchor gives 5\n"
+            "ranges. link_state starts from the mean and variance of the square in which the tag is drawn."
+        ),
+    ),
+    Experiment(
+        name="hammes_tracking",
+        title="Hammes, 4.4: robust trackers among 5 anchors",
+        cases={
+            "LOS": Nlos(0.0, 0.0),
+            "Markov Gaussian 0.25": Nlos(0.25, 1000.0, 300.0, markov=True),
+            **{f"Markov exponential {share}": Nlos(share, 500.0, markov=True) for share in (0.5, 0.75)},
+            "exponential 0.5": Nlos(0.5, 500.0),
+        },
+        simulate=_CHAPTER_4.simulate,
+        methods={
+            **_BASELINES,
+            "semiparametric_ekf": partial(_track, SemiparametricEkf),
+            "robust_imm": partial(_track, RobustImm),
+            "link_state": link_state,
+        },
+        figures=(MEAN_ERROR, PERCENTILE_95),
+        runs=20,
+        quick_runs=1,
+        published={
+            ("Markov Gaussian 0.25", "robust_ekf", MEAN_ERROR.name): 250,
+            ("Markov Gaussian 0.25", "residual_weighting", MEAN_ERROR.name): 250,
+            ("Markov Gaussian 0.25", "semiparametric_ekf", MEAN_ERROR.name): 80,
+            ("Markov exponential 0.5", "residual_weighting", PERCENTILE_95.name): 370,
+            ("Markov exponential 0.5", "semiparametric_ekf", PERCENTILE_95.name): 150,
+            ("Markov exponential 0.5", "robust_imm", PERCENTILE_95.name): 260,
+            ("Markov exponential 0.75", "robust_ekf", PERCENTILE_95.name): 580,
+            ("Markov exponential 0.75", "residual_weighting", PERCENTILE_95.name): 300,
+            ("Markov exponential 0.75", "semiparametric_ekf", PERCENTILE_95.name): 200,
+            ("Markov exponential 0.75", "robust_imm", PERCENTILE_95.name): 500,
+        },
+        notes=(
+            "The thesis finds robust_imm best under the Gaussian bias, and semiparametric_ekf under the exponential.\n"
+            "It does not give this chapter's number of steps: we take chapter 5's 1000."
+        ),
+    ),
+    Experiment(
+        name="hammes_mpda",
+        title="Hammes, 5.3: MPDA beside other trackers",
+        cases={
+            "LOS": Nlos(0.0, 0.0),
+            "Markov Gaussian 0.25": Nlos(0.25, 1400.0, 400.0, markov=True),
+            "Markov Gaussian, uneven": Nlos((0.5, 0.1, 0.1, 0.75, 0.75), 1400.0, 400.0, markov=True),
+            "Markov exponential 0.75": Nlos(0.75, 800.0, markov=True),
+            "exponential 0.3": Nlos(0.3, 800.0),
+        },
+        simulate=_CHAPTER_5.simulate,
+        methods={**_BASELINES, "mpda": partial(_track, Mpda), "link_state": link_state},
+        figures=(MEAN_ERROR, Figure("90th percentile (m)", lambda errors: np.percentile(errors, 90))),
+        runs=20,
+        quick_runs=1,
+        published={
+            ("LOS", "ekf", MEAN_ERROR.name): 20,
+            ("LOS", "robust_ekf", MEAN_ERROR.name): 23,
+            ("LOS", "residual_weighting", MEAN_ERROR.name): 27,
+            ("LOS", "mpda", MEAN_ERROR.name): 24,
+            ("Markov Gaussian 0.25", "mpda", MEAN_ERROR.name): 40,
+            ("Markov exponential 0.75", "mpda", "90th percentile (m)"): 400,
+        },
+        notes="The thesis finds mpda best wherever there is NLOS, and ekf worst.",
+    ),
+    Experiment(
+        name="hammes_mpda_table",
+        title="Hammes, Table 5.2: MPDA under independent NLOS",
+        cases={
+            "LOS": Nlos(0.0, 0.0),
+            **{f"{kind} {share}": Nlos(share, *_CHAPTER_5_BIASES[kind]) for kind, share in _TABLE_5_2},
+            **{f"{kind} 1.0": Nlos(1.0, *bias) for kind, bias in _CHAPTER_5_BIASES.items()},
+        },
+        simulate=_CHAPTER_5.simulate,
+        methods={"mpda": _track_and_count, "link_state": link_state},
+        figures=(MEAN_ERROR, FALSE_ALARMS, DETECTIONS),
+        runs=20,
+        quick_runs=1,
+        published={
+            ("LOS", "mpda", FALSE_ALARMS.name): 0.012,
+            ("LOS", "mpda", MEAN_ERROR.name): 24,
+            **{
+                (f"{kind} {share}", "mpda", figure.name): value
+                for (kind, share), values in _TABLE_5_2.items()
+                for figure, value in zip((FALSE_ALARMS, DETECTIONS, MEAN_ERROR), values)
+            },
+            ("Gaussian 1.0", "mpda", DETECTIONS.name): 0.97,
+            ("Gaussian 1.0", "mpda", MEAN_ERROR.name): 2325,
+            ("exponential 1.0", "mpda", DETECTIONS.name): 0.87,
+            ("exponential 1.0", "mpda", MEAN_ERROR.name): 754,
+        },
+        notes="The rates are of the groups of three ranges that the test rejects: all clear, or with any blocked.",
+    ),
+)
