@@ -24,7 +24,7 @@ MAX_SMOOTHED = 200_000  # measurements; the smoother keeps a belief for each
 def add_arguments(parser: ArgumentParser) -> None:
     add_input_arguments(parser)
     parser.add_argument(
-        "--out", type=Path, required=True, metavar="TRACK", help=".csv, .tum, or a ROS 2 bag: .mcap or .db3"
+        "--out", required=True, metavar="TRACK", help="NAME.csv, NAME.tum, or a ROS 2 bag: NAME.mcap, NAME.db3 or NAME/"
     )
     parser.add_argument("--links", type=Path, metavar="FILE", help="CSV of what became of each range")
     parser.add_argument("--report", type=Path, metavar="FILE", help="HTML page of the track, its error and the links")
@@ -52,7 +52,7 @@ def run(arguments: Namespace) -> None:
         pose_sinks = [stack.enter_context(track_writer(arguments.out, source.settings))]
         link_sinks = [stack.enter_context(links_writer(arguments.links))] if arguments.links else []
         if arguments.report:
-            record, write_report = _report(arguments.report, source)
+            record, write_report = _report(arguments.report, source, localizer)
             pose_sinks.append(record)
             link_sinks.append(record)
         for result in results:
@@ -85,7 +85,9 @@ def _smoothed(results: Iterable[Estimate | LinkReport], localizer: Localizer) ->
         yield from localizer.smoothed(times)
 
 
-def _report(path: Path, source: Input) -> tuple[Callable[[Estimate | LinkReport], None], Callable[[], None]]:
+def _report(
+    path: Path, source: Input, localizer: Localizer
+) -> tuple[Callable[[Estimate | LinkReport], None], Callable[[], None]]:
     """A function that takes each result, and one that then writes the page."""
     from nlos_localization.evaluation.recorder import Recorder
     from nlos_localization.evaluation.report import write_report
@@ -94,7 +96,9 @@ def _report(path: Path, source: Input) -> tuple[Callable[[Estimate | LinkReport]
 
     def write() -> None:
         runs = {source.settings["filter"]: recorder.finish()}
-        write_report(path, title=source.path.resolve().name, anchors=source.anchors, runs=runs, truth=truth)
+        notes = [*source.notes, *(problem.message for problem in localizer.problems_seen())]
+        title = source.path.resolve().name
+        write_report(path, title=title, anchors=source.anchors, runs=runs, truth=truth, notes=notes)
 
     return recorder.add, write
 

@@ -15,7 +15,7 @@ from nlos_localization.settings import Settings, declaration
 
 NODE_NAME = "nlos_localization"
 _SECTION = "ros__parameters"
-_OWNED_BY_ROS = ("use_sim_time", "qos_overrides", "start_type_description_service")
+OWNED_BY_ROS = ("use_sim_time", "qos_overrides", "start_type_description_service")
 _TRUTHS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
@@ -26,7 +26,7 @@ def read_parameters(path: Path | str) -> dict[str, Any]:
     for section in _own_sections(read_yaml(path), path):
         given: set[str] = set()
         for name, key, text in _leaves(section):
-            if name.partition(".")[0] in _OWNED_BY_ROS:
+            if name.partition(".")[0] in OWNED_BY_ROS:
                 continue
             try:
                 if name in given:
@@ -35,8 +35,8 @@ def read_parameters(path: Path | str) -> dict[str, Any]:
                 values[name] = typed_value(name, text)
             except InputError as error:
                 raise InputError(f"{where(path, key)}: {error}") from None
-            if _names_a_file(name) and values[name]:
-                values[name] = _beside(path, values[name])
+            if names_a_file(name) and values[name]:
+                values[name] = beside(path, values[name])
     return values
 
 
@@ -59,7 +59,7 @@ def load_settings(path: Path | str | None = None, overrides: Mapping[str, Any] |
 
 def named_files(settings: Settings) -> list[Path]:
     """The files that the settings refer to."""
-    return [Path(settings[name]) for name in settings if _names_a_file(name) and settings[name]]
+    return [Path(settings[name]) for name in settings if names_a_file(name) and settings[name]]
 
 
 def format_parameters(values: Mapping[str, Any]) -> str:
@@ -102,11 +102,11 @@ def _typed_item(setting: Setting, text: Any) -> Any:
     return str(text)
 
 
-def _names_a_file(name: str) -> bool:
+def names_a_file(name: str) -> bool:
     return name.endswith(("_file", ".file"))
 
 
-def _beside(parameter_file: Path, name: str) -> str:
+def beside(parameter_file: Path, name: str) -> str:
     named = Path(name).expanduser()
     near = parameter_file.parent / named
     return str((named if named.exists() and not near.exists() else near).absolute())

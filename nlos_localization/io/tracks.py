@@ -89,11 +89,11 @@ def write_truth(path: Path | str, truth: Track) -> None:
 
 @contextmanager
 def track_writer(path: Path | str, settings: Settings | None = None) -> Iterator[Callable[[Estimate], object]]:
-    """A function that writes one estimate. The name sets the format: .tum or .txt, .mcap or .db3, else CSV."""
+    """A function that writes one estimate. The name sets the format: TUM, a bag, or else CSV."""
     suffix = Path(path).suffix.lower()
     if suffix == ".bag":
         raise InputError(f"{path}: ROS 1 bags are not written; name it .mcap or .db3 for a ROS 2 bag")
-    if suffix in (".mcap", ".db3"):
+    if suffix in (".mcap", ".db3") or str(path).endswith("/"):
         from nlos_localization.io.bags.writer import bag_writer
 
         with bag_writer(path, settings) as bag:

@@ -53,10 +53,9 @@ def describe(type_name: str, settings: Settings, topic: str = "") -> Description
     given = {key: value for key, value in given.items() if value not in ("", ())}
     if "{" not in given.get("topic", "{"):
         del given["topic"]  # the preset's pattern may still find ids in it
-    for layer in (description.copy(), given):
-        for role in ("anchor", "tag"):
-            if f"{{{role}}}" in layer.get("topic", "") and role not in layer:
-                description[role] = "topic"
+    for role in ("anchor", "tag"):
+        if f"{{{role}}}" in (description | given).get("topic", "") and ("topic" in given or role not in description):
+            description[role] = "topic"
     return description | given
 
 

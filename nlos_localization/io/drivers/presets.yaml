@@ -69,6 +69,7 @@ TwoWayRangeStamped: # uwb_msgs
   anchor: UWB_ID2
   tag: UWB_ID1
   either_order: true
+  nlos_flag: LOS == false
 
 # Bitcraze
 LogDataGeneric: # crazyswarm2, logging ranging.distanceN
@@ -168,6 +169,9 @@ uwbpx4sim:
 Anchorlist: # Fraunhofer RTLS flares
   anchor: anchor[].id
   anchor_position: anchor[].position
+AnchorCoordsList: # Eliko
+  anchor: anchor_coords[].anchor_sn
+  anchor_position: anchor_coords[].x_coord, anchor_coords[].y_coord, anchor_coords[].z_coord
 gtec_anchors:
   type: MarkerArray
   topic: toa/anchors

@@ -1,0 +1,168 @@
+"""A bag as the input of a run."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+from operator import attrgetter
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+import numpy as np
+
+from nlos_localization.core.measurements import Measurement, Range
+from nlos_localization.io.anchors import Anchors
+from nlos_localization.io.bags import roles
+from nlos_localization.io.bags.bag import Bag, Message
+from nlos_localization.io.bags.storage import storage_files
+from nlos_localization.io.drivers import Driver
+from nlos_localization.io.ids import listed
+from nlos_localization.io.messages import imu_from, odometry_from, seconds, xyz, xyzw
+from nlos_localization.io.mountings import StaticFrames
+from nlos_localization.io.source import Input
+from nlos_localization.io.tracks import Track, track_of_columns
+from nlos_localization.settings import Settings
+
+_OTHER_CLOCK = 1.0  # s between a stamp and the time of recording
+
+
+class BagInput(Input):
+    """Completes the settings and the anchors from the bag, and says in `notes` what it chose."""
+
+    def __init__(self, path: Path, settings: Settings, anchors: Anchors, files: list[Path]) -> None:
+        own = [*storage_files(path), *([path / "metadata.yaml"] if path.is_dir() else [])]
+        super().__init__(path, settings, anchors, [*files, *own])
+        self._open: tuple[int, Bag] | None = None
+        self._receipt_shift = 0.0
+        self._renamed_tags: dict[str | None, str] = {}
+        self.range_topics = roles.range_topics_in(self.bag, settings, anchors)
+        self.imu_topic = roles.sensor_topic(self.bag, settings, "imu")
+        self.odom_topic = roles.sensor_topic(self.bag, settings, "odom")
+        used = {"ranges": self.range_topics, "IMU": [self.imu_topic], "odometry": [self.odom_topic]}
+        self.note("; ".join(f"{name} from {listed(filter(None, topics), 3)}" for name, topics in used.items()))
+        sample = self.bag.sample(self.range_topics, roles.SAMPLE)
+        driver = self.driver()
+        ranges = [reading for topic, t, content in sample for reading in driver.ranges(content, t, topic)]
+        self._ranges_per_message = len(ranges) / max(1, len(sample))
+        if not anchors:
+            self._find_anchors(driver)
+        self._match_tags({reading.tag for reading in ranges})
+        self._find_mountings(sample if driver.description["anchor"] != "header.frame_id" else [])
+        if {reading.t for reading in ranges} <= {message.t for message in sample}:
+            self._align_receipt_times()
+        self.note(*self.bag.notes)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_open": None}
+
+    @property
+    def bag(self) -> Bag:
+        if self._open is None or self._open[0] != os.getpid():  # a forked process must not share the files' positions
+            self._open = os.getpid(), Bag(self.path)
+        return self._open[1]
+
+    def driver(self) -> Driver:
+        topic = self.range_topics[0]
+        return Driver(self.bag.types[topic], self.settings, self.anchors, roles.first_content(self.bag, topic), topic)
+
+    def measurements(self) -> Iterator[Measurement]:
+        return self._read([*self.range_topics, *filter(None, (self.imu_topic, self.odom_topic))])
+
+    def ranges(self) -> Iterator[Range]:
+        return (reading for reading in self._read(self.range_topics) if isinstance(reading, Range))
+
+    def size(self) -> int:
+        counts = self.bag.counts
+        ranges = self._ranges_per_message * sum(counts[topic] for topic in self.range_topics)
+        return round(ranges) + counts[self.imu_topic or ""] + counts[self.odom_topic or ""]
+
+    def truth(self, topic: str | None = None) -> Track | None:
+        topic = roles.truth_topic(self.bag, topic)
+        if topic is None:
+            return None
+        pose_of = attrgetter(roles.POSE_TYPES[self.bag.types[topic]])
+        values = (
+            value
+            for _, t, content in self.bag.messages([topic])
+            for value in (seconds(content.header.stamp) or t, *_pose(pose_of(content)))
+        )
+        rows = np.fromiter(values, float).reshape(-1, 8)
+        names = ["t", "x", "y", "z", *(["qx", "qy", "qz", "qw"] if rows[:, 4:].any() else [])]
+        return track_of_columns(dict(zip(names, rows.T)), topic)
+
+    def _read(self, topics: list[str]) -> Iterator[Measurement]:
+        driver = self.driver()
+        self.dropped = driver.dropped
+        try:
+            for topic, t, content in self.bag.messages(topics):
+                t += self._receipt_shift
+                if topic == self.imu_topic:
+                    yield imu_from(content, t)
+                elif topic == self.odom_topic:
+                    yield odometry_from(content, t)
+                else:
+                    for reading in driver.ranges(content, t, topic):
+                        renamed = self._renamed_tags.get(reading.tag)
+                        yield reading._replace(tag=renamed) if renamed else reading
+        finally:
+            self.note(*driver.notes, *self.bag.notes)
+
+    def _find_anchors(self, driver: Driver) -> None:
+        topic = self.range_topics[0]
+        if driver.carries_anchors:  # all of the bag, since some anchors come into view late
+            for message in self.bag.messages(self.range_topics):
+                driver.ranges(message.content, message.t, message.topic)
+            self.anchors = driver.anchors
+        if not self.anchors:
+            topic, self.anchors = roles.listed_anchors(self.bag, self.settings)
+        if self.anchors:
+            self.note(f"the positions of {len(self.anchors)} anchors are those on {topic}")
+
+    def _match_tags(self, seen: set[str | None]) -> None:
+        """A bag of one tag is of this robot's one tag, whatever the settings call it."""
+        configured = self.settings["tags.ids"]
+        if len(configured) == len(seen) == 1 and not seen & {None, *configured}:
+            if all(reading.tag in seen for reading in self.ranges()):
+                (name,) = seen
+                self._renamed_tags[name] = configured[0]
+                self.note(f"the bag's only tag, '{name}', is taken to be '{configured[0]}'; the node needs the same id")
+        elif len(seen) > 1 and not configured:
+            self.note(f"tags {listed(sorted(map(str, seen)))} are all taken for one: list this robot's in tags.ids")
+
+    def _find_mountings(self, range_sample: list[Message]) -> None:
+        frames = StaticFrames()
+        topics = [topic for topic in self.bag.topics_of("tf2_msgs/msg/TFMessage") if topic.endswith("tf_static")]
+        for message in self.bag.messages(topics):
+            frames.add(message.content)
+        imu_frame = _frame(roles.first_content(self.bag, self.imu_topic)) if self.imu_topic else ""
+        range_frames = {_frame(message.content) for message in range_sample}
+        found = frames.settings(self.settings, imu_frame, range_frames.pop() if len(range_frames) == 1 else "")
+        self.settings = Settings({**self.settings, **found})
+        if found and imu_frame != self.settings["base_link_frame"] or any(name.startswith("tags") for name in found):
+            self.note(f"{', '.join(found)} from /tf_static")
+        if imu_frame and "imu.rpy" not in self.settings:
+            self.note(
+                f"no static transform joins the IMU's frame '{imu_frame}' to '{self.settings['base_link_frame']}', "
+                "so its axes are taken to be the body's: set imu.rpy and imu.position if they are not"
+            )
+
+    def _align_receipt_times(self) -> None:
+        """Ranges without stamps get the recorder's time, which need not be the clock of the stamped sensors."""
+        sample = self.bag.sample(list(filter(None, (self.imu_topic, self.odom_topic))), roles.SAMPLE)
+        leads = [stamp - t for _, t, content in sample if (stamp := seconds(content.header.stamp))]
+        if leads and abs(median(leads)) > _OTHER_CLOCK:
+            self._receipt_shift = median(leads)
+            self.note(
+                f"the ranges have no stamps: their times are moved by {median(leads):+.3f} s, to the others' clock"
+            )
+
+
+def _frame(content: Any) -> str:
+    return content.header.frame_id if hasattr(content, "header") else ""
+
+
+def _pose(pose: Any) -> tuple[float, ...]:
+    if hasattr(pose, "translation"):
+        return (*xyz(pose.translation), *xyzw(pose.rotation))
+    return (*xyz(pose.position), *xyzw(pose.orientation)) if hasattr(pose, "position") else (*xyz(pose), 0, 0, 0, 0)

@@ -1,0 +1,170 @@
+"""Which of a bag's topics carry the ranges, the IMU, the odometry, the anchors and the truth."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection
+from contextlib import suppress
+from typing import Any
+
+from nlos_localization.core.errors import InputError
+from nlos_localization.io.anchors import Anchors
+from nlos_localization.io.bags.bag import Bag
+from nlos_localization.io.drivers import Driver
+from nlos_localization.io.drivers.advice import guess_description, how_to_describe
+from nlos_localization.io.drivers.driver import as_id, distinct
+from nlos_localization.io.drivers.fields import FieldPath
+from nlos_localization.io.drivers.layout import point
+from nlos_localization.io.drivers.presets import find_preset, load_presets, short_name
+from nlos_localization.io.drivers.topics import guess_pattern, match_topic
+from nlos_localization.io.ids import listed
+from nlos_localization.settings import Settings
+
+SAMPLE = 500  # messages that are looked at before the run
+SENSOR_TYPES = {"imu": "sensor_msgs/msg/Imu", "odom": "nav_msgs/msg/Odometry"}
+POSE_TYPES = {
+    "nav_msgs/msg/Odometry": "pose.pose",
+    "geometry_msgs/msg/PoseWithCovarianceStamped": "pose.pose",
+    "geometry_msgs/msg/PoseStamped": "pose",
+    "geometry_msgs/msg/TransformStamped": "transform",
+    "geometry_msgs/msg/PointStamped": "point",
+}
+_USUAL_NAMES = {"imu": "imu/data", "odom": "odom"}
+_TRUTH = re.compile(r"truth|(^|[/_])gt([/_]|$)", re.IGNORECASE)
+_NOT_A_SENSOR = re.compile(rf"{_TRUTH.pattern}|nlos_localization|mocap|vicon|vrpn", re.IGNORECASE)
+_STANDARD_PACKAGE = re.compile(r"(std|sensor|geometry|nav|tf2?|visualization|diagnostic|rosgraph)(_msgs)?/|rcl_")
+
+
+def range_topics_in(bag: Bag, settings: Settings, anchors: Collection[str]) -> list[str]:
+    """Those that driver.topic names; else those of a type with a preset, if there is no doubt."""
+    if settings["driver.topic"]:
+        topics = _named(bag, settings["driver.topic"], "driver.topic")
+        if len({bag.types[topic] for topic in topics}) > 1:
+            raise InputError(f"driver.topic fits topics of several types: {listed(topics)}")
+        return topics
+    topics = range_candidates(bag, settings)
+    if not topics:
+        raise InputError(_no_ranges(bag))
+    if len(topics) > 1:
+        links = {topic: _links(bag, topic, settings, anchors) for topic in topics}
+        fitting = [topic for topic in topics if any(anchor in anchors for anchor, _ in links[topic])]
+        all_links = [link for topic in fitting for link in links[topic]]
+        if len({bag.types[topic] for topic in fitting}) != 1 or len(set(all_links)) < len(all_links):
+            pattern = guess_pattern(topics)
+            remedy = f"--set 'driver.topic={pattern}'" if pattern else "--set driver.topic=TOPIC"
+            raise InputError(
+                f"{bag.path} has {len(topics)} topics of ranges, {listed(topics, 4)}: choose, as with {remedy}"
+            )
+        return fitting
+    return topics
+
+
+def range_candidates(bag: Bag, settings: Settings) -> list[str]:
+    if settings["driver.type"]:
+        return [topic for topic, name in bag.types.items() if short_name(name) == short_name(settings["driver.type"])]
+    presets = load_presets(settings)
+    if settings["driver.range"] or settings["driver.preset"]:
+        return [topic for topic in bag.types if _fits(bag, topic, settings)]
+    found = {topic: presets.get(find_preset(presets, name, topic) or "", {}) for topic, name in bag.types.items()}
+    # A bare number or array may be anything, so its preset applies only where the user or the topic's name says so.
+    return [
+        topic
+        for topic, preset in found.items()
+        if "range" in preset and ("topic" in preset or not bag.types[topic].startswith("std_msgs/"))
+    ]
+
+
+def sensor_topic(bag: Bag, settings: Settings, sensor: str) -> str | None:
+    """The topic of "imu" or "odom": the one that is set, the only one, or the one of the usual name."""
+    if not settings[f"{sensor}.enabled"]:
+        return None
+    if pattern := settings[f"{sensor}.topic"]:
+        topics = _named(bag, pattern, f"{sensor}.topic")
+        if bag.types[topics[0]] != SENSOR_TYPES[sensor]:
+            raise InputError(f"{sensor}.topic is {topics[0]}, a {bag.types[topics[0]]}, not a {SENSOR_TYPES[sensor]}")
+    else:
+        topics = [topic for topic in bag.topics_of(SENSOR_TYPES[sensor]) if not _NOT_A_SENSOR.search(topic)]
+        usual = [topic for topic in topics if match_topic(_USUAL_NAMES[sensor], topic) is not None]
+        topics = usual if len(usual) == 1 else topics
+    if len(topics) > 1:
+        raise InputError(
+            f"{bag.path} has several topics for {sensor}, {listed(topics)}: "
+            f"choose with --set {sensor}.topic={topics[0]}, or use none with --set {sensor}.enabled=false"
+        )
+    return topics[0] if topics else None
+
+
+def truth_topic(bag: Bag, name: str | None) -> str | None:
+    """The pose topic of this name; without a name, the only one that calls itself the truth."""
+    poses = bag.topics_of(*POSE_TYPES)
+    if name is None:
+        topics = [topic for topic in poses if _TRUTH.search(topic)]
+        return topics[0] if len(topics) == 1 else None
+    topics = [topic for topic in poses if match_topic(name, topic) is not None]
+    if len(topics) != 1:
+        raise InputError(f"{name} is not one topic of poses in {bag.path}, which has {listed(poses)}")
+    return topics[0]
+
+
+def listed_anchors(bag: Bag, settings: Settings) -> tuple[str, Anchors]:
+    """The first topic that lists the anchors, and their positions."""
+    presets = load_presets(settings)
+    for topic, name in bag.types.items():
+        preset = presets.get(find_preset(presets, name, topic) or "", {})
+        if "range" not in preset and {"anchor", "anchor_position"} <= set(preset):
+            ids, position = FieldPath(preset["anchor"]), point(preset["anchor_position"], FieldPath)
+            contents = [message.content for message in bag.sample([topic], SAMPLE)]
+            try:
+                found = {
+                    str(as_id(i)): position(content, slot) for content in contents for slot, i in ids.items(content)
+                }
+            except (AttributeError, LookupError, TypeError, ValueError) as error:
+                raise InputError(f"the preset for {name} does not fit the anchors on {topic}: {error}") from None
+            return topic, distinct(found)
+    return "", {}
+
+
+def first_content(bag: Bag, topic: str) -> Any:
+    """A message of the topic; None if there is none that can be decoded."""
+    with suppress(InputError, IndexError):
+        return bag.sample([topic], 1)[0].content
+    return None
+
+
+def unknown_range_topics(bag: Bag) -> list[str]:
+    """Topics of drivers' own types that have a field named like a range."""
+    own = [topic for topic, name in bag.types.items() if not _STANDARD_PACKAGE.match(name)]
+    return [topic for topic in own if guess_description(first_content(bag, topic))]
+
+
+def _named(bag: Bag, pattern: str, setting: str) -> list[str]:
+    exact = [topic for topic in bag.types if topic.lstrip("/") == pattern.lstrip("/")]
+    topics = exact or [topic for topic in bag.types if match_topic(pattern, topic) is not None]
+    if not topics:
+        raise InputError(f"{setting} is {pattern}, but {bag.path} has only {listed(bag.types, 30)}")
+    if len(topics) > 1 and not re.search(r"[{*]", pattern):
+        raise InputError(f"{setting} is {pattern}, which fits {listed(topics)}: write one in full")
+    return topics
+
+
+def _fits(bag: Bag, topic: str, settings: Settings) -> bool:
+    if (example := first_content(bag, topic)) is None:
+        return False
+    with suppress(InputError):
+        return bool(Driver(bag.types[topic], settings, example=example, topic=topic))
+    return False
+
+
+def _links(bag: Bag, topic: str, settings: Settings, anchors: Collection[str]) -> set[tuple[str, str | None]]:
+    with suppress(InputError):
+        driver = Driver(bag.types[topic], settings, anchors, topic=topic)
+        ranges = (driver.ranges(message.content, message.t, topic) for message in bag.sample([topic], 20))
+        return {(reading.anchor, reading.tag) for readings in ranges for reading in readings}
+    return set()
+
+
+def _no_ranges(bag: Bag) -> str:
+    for topic in unknown_range_topics(bag):
+        return f"{topic} seems to have ranges, but {how_to_describe(bag.types[topic], first_content(bag, topic))}"
+    topics = listed((f"{topic} ({short_name(name)})" for topic, name in bag.types.items()), 30)
+    return f"no topic in {bag.path} has ranges of a known type: name one with --set driver.topic=TOPIC. It has {topics}"

@@ -1,0 +1,148 @@
+"""Writes ROS 2 bags of standard messages: a track, or a robot's sensors."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from rosbags.interfaces import Connection
+from rosbags.rosbag2 import StoragePlugin, Writer
+from rosbags.typesys import Stores, get_typestore
+from transforms3d.quaternions import quat2mat
+
+from nlos_localization.core.arrays import Array
+from nlos_localization.core.errors import InputError
+from nlos_localization.core.measurements import Imu, Measurement, Range
+from nlos_localization.core.results import Estimate
+from nlos_localization.io.anchors import write_anchors
+from nlos_localization.io.atomic import atomic_path
+from nlos_localization.io.parameters import NODE_NAME, write_parameters
+from nlos_localization.settings import Settings
+
+_TOPIC_OF_A_TAG = "uwb/tag_{tag}/range"  # sensor_msgs/Range has no field for the tag
+_UNKNOWN = np.zeros(36)
+
+
+@contextmanager
+def bag_writer(
+    path: Path | str, settings: Mapping[str, Any] | None = None, anchors: Mapping[str, Iterable[float]] | None = None
+) -> Iterator[BagWriter]:
+    """NAME.mcap and NAME.db3 are single files. Any other name is a folder with an mcap file and metadata.yaml;
+    given `anchors`, it also gets anchors.csv and params.yaml.
+    """
+    settings = Settings(settings)
+    if len(settings["tags.ids"]) > 1:
+        settings = Settings({**settings, "driver.topic": _TOPIC_OF_A_TAG})
+    suffix = Path(path).suffix.lower()
+    storage = StoragePlugin.SQLITE3 if suffix == ".db3" else StoragePlugin.MCAP
+    with atomic_path(path) as draft:
+        folder = draft.with_name("bag") if suffix in (".mcap", ".db3") else draft
+        with Writer(folder, version=8, storage_plugin=storage) as writer:  # Humble does not read version 9
+            yield BagWriter(writer, settings)
+        if folder != draft:
+            (folder / f"bag{suffix}").rename(draft)
+        elif anchors is not None:
+            write_anchors(folder / "anchors.csv", anchors)
+            write_parameters(folder / "params.yaml", settings)
+
+
+class BagWriter:
+    """Each message is recorded at its stamp, on the topic that the node has for it."""
+
+    def __init__(self, writer: Writer, settings: Settings) -> None:
+        self._writer = writer
+        self._map, self._odom, self._body = (settings[f"{name}_frame"] for name in ("map", "odom", "base_link"))
+        self._tags = settings["tags.ids"]
+        self._store = get_typestore(Stores.ROS2_JAZZY)
+        self._types: dict[str, Any] = {name.replace("/msg/", "/"): kind for name, kind in self._store.types.items()}
+        self._connections: dict[str, Connection] = {}
+
+    def add(self, measurement: Measurement, pose: Sequence[float] = (0.0, 0.0, 0.0)) -> None:
+        """`pose` is the odometry's own x, y and yaw. Of a Range, only the stamp, the ids and the distance are kept."""
+        t = measurement.t
+        if isinstance(measurement, Range):
+            tag = measurement.tag or "".join(self._tags[:1])
+            topic = _TOPIC_OF_A_TAG.format(tag=tag) if len(self._tags) > 1 else "uwb/range"
+            header = self._header(t, measurement.anchor)
+            fields = {"radiation_type": 0, "field_of_view": 0.0, "min_range": 0.0, "max_range": math.inf}
+            self._write(
+                topic, t, self._types["sensor_msgs/Range"](header, range=measurement.range, variance=0.0, **fields)
+            )
+        elif isinstance(measurement, Imu):
+            message = self._types[
+                "sensor_msgs/Imu"
+            ](
+                self._header(t, "imu_link"),
+                self._types["geometry_msgs/Quaternion"](0.0, 0.0, 0.0, 1.0),
+                np.array([-1.0] + [0.0] * 8),  # there is no orientation
+                self._vector(measurement.angular_velocity),
+                _UNKNOWN[:9],
+                self._vector(measurement.acceleration),
+                _UNKNOWN[:9],
+            )
+            self._write("imu/data", t, message)
+        else:
+            x, y, yaw = pose
+            own_pose = self._pose((x, y, 0.0), (0.0, 0.0, math.sin(yaw / 2), math.cos(yaw / 2)))
+            twist = (measurement.vx, measurement.vy, 0.0, 0.0, 0.0, measurement.wz)
+            self._write("odom", t, self._odometry(self._header(t, self._odom), own_pose, twist))
+
+    def add_truth(self, t: float, position: Iterable[float], orientation: Iterable[float]) -> None:
+        pose = self._pose(position, orientation)
+        self._write("truth", t, self._types["geometry_msgs/PoseStamped"](self._header(t, self._map), pose))
+
+    def add_estimate(self, estimate: Estimate) -> None:
+        """As the node's odometry and pose topics, and as map → base_link."""
+        header, pose = self._header(estimate.t, self._map), self._pose(estimate.position, estimate.orientation)
+        to_body = np.eye(6)
+        to_body[:3, :3] = quat2mat(np.roll(estimate.orientation, 1)).T
+        twist = to_body @ np.concatenate([estimate.velocity, estimate.angular_velocity])
+        twist_covariance = to_body @ estimate.twist_covariance @ to_body.T
+        odometry = self._odometry(header, pose, twist, estimate.pose_covariance, twist_covariance)
+        transform = self._types["geometry_msgs/Transform"](self._vector(estimate.position), pose.orientation)
+        stamped = self._types["geometry_msgs/TransformStamped"](header, self._body, transform)
+        self._write(f"{NODE_NAME}/odometry", estimate.t, odometry)
+        self._write(
+            f"{NODE_NAME}/pose",
+            estimate.t,
+            self._types["geometry_msgs/PoseWithCovarianceStamped"](header, odometry.pose),
+        )
+        self._write("tf", estimate.t, self._types["tf2_msgs/TFMessage"]([stamped]))
+
+    def _write(self, topic: str, t: float, message: Any) -> None:
+        name = message.__msgtype__
+        if topic not in self._connections:
+            self._connections[topic] = self._writer.add_connection(f"/{topic}", name, typestore=self._store)
+        self._writer.write(self._connections[topic], _nanoseconds(t), self._store.serialize_cdr(message, name))
+
+    def _header(self, t: float, frame: str) -> Any:
+        stamp = self._types["builtin_interfaces/Time"](*divmod(_nanoseconds(t), 10**9))
+        return self._types["std_msgs/Header"](stamp, frame)
+
+    def _vector(self, values: Iterable[float]) -> Any:
+        return self._types["geometry_msgs/Vector3"](*values)
+
+    def _pose(self, position: Iterable[float], orientation: Iterable[float]) -> Any:
+        point = self._types["geometry_msgs/Point"](*position)
+        return self._types["geometry_msgs/Pose"](point, self._types["geometry_msgs/Quaternion"](*orientation))
+
+    def _odometry(
+        self, header: Any, pose: Any, twist: Any, pose_covariance: Array = _UNKNOWN, twist_covariance: Array = _UNKNOWN
+    ) -> Any:
+        velocity = self._types["geometry_msgs/Twist"](self._vector(twist[:3]), self._vector(twist[3:]))
+        return self._types["nav_msgs/Odometry"](
+            header,
+            self._body,
+            self._types["geometry_msgs/PoseWithCovariance"](pose, np.ravel(pose_covariance)),
+            self._types["geometry_msgs/TwistWithCovariance"](velocity, np.ravel(twist_covariance)),
+        )
+
+
+def _nanoseconds(t: float) -> int:
+    if not 0.0 <= t < 2**31:
+        raise InputError(f"a bag cannot hold the time {t} s, as ROS times are from 0 to 2³¹ s: write CSV instead")
+    return int(t) * 10**9 + round(t % 1.0 * 1e9)
