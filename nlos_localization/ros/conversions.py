@@ -1,0 +1,72 @@
+"""Between the core's values and ROS messages.
+
+Every number is cast with float(): rclpy silently corrupts an int or a numpy float32 in a float field.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from builtin_interfaces.msg import Time
+from geometry_msgs.msg import PoseWithCovarianceStamped, TransformStamped
+from nav_msgs.msg import Odometry
+
+from nlos_localization.core.results import Estimate
+from nlos_localization.core.rotations import Quaternion, to_matrix
+from nlos_localization.io.messages import xyz, xyzw
+
+_LAST_SECOND = 2**31 - 1
+_FARTHEST = 1e9  # m
+
+
+def to_stamp(t: float) -> Time:
+    t = min(max(t, 0.0), _LAST_SECOND)
+    whole = math.floor(t)
+    return Time(sec=whole, nanosec=min(round((t - whole) * 1e9), 999_999_999))
+
+
+def set_vector(target: Any, values: Iterable[float]) -> None:
+    target.x, target.y, target.z = map(float, values)
+
+
+def set_quaternion(target: Any, values: Iterable[float]) -> None:
+    target.x, target.y, target.z, target.w = map(float, values)
+
+
+def unit_quaternion(pose: Any) -> Quaternion | None:
+    """A pose's orientation; None unless the pose is finite, and the quaternion a unit one to within typing."""
+    x, y, z, w = xyzw(pose.orientation)
+    norm = math.hypot(x, y, z, w)
+    sound = abs(norm - 1.0) < 0.01 and math.hypot(*xyz(pose.position)) < _FARTHEST
+    return (x / norm, y / norm, z / norm, w / norm) if sound else None
+
+
+def odometry_message(estimate: Estimate, map_frame: str, body_frame: str) -> Odometry:
+    """The pose is in the map frame, the twist in the body frame."""
+    message = Odometry()
+    message.header.stamp, message.header.frame_id, message.child_frame_id = to_stamp(estimate.t), map_frame, body_frame
+    set_vector(message.pose.pose.position, estimate.position)
+    set_quaternion(message.pose.pose.orientation, estimate.orientation)
+    message.pose.covariance[:] = estimate.pose_covariance.ravel()
+
+    to_body = np.eye(6)
+    to_body[:3, :3] = to_matrix(estimate.orientation.tolist()).T
+    set_vector(message.twist.twist.linear, to_body[:3, :3] @ estimate.velocity)
+    set_vector(message.twist.twist.angular, estimate.angular_velocity)
+    message.twist.covariance[:] = (to_body @ estimate.twist_covariance @ to_body.T).ravel()
+    return message
+
+
+def pose_message(odometry: Odometry) -> PoseWithCovarianceStamped:
+    return PoseWithCovarianceStamped(header=odometry.header, pose=odometry.pose)
+
+
+def transform_message(t: float, parent: str, child: str, position: Iterable[float], quaternion: Iterable[float]) -> Any:
+    message = TransformStamped()
+    message.header.stamp, message.header.frame_id, message.child_frame_id = to_stamp(t), parent, child
+    set_vector(message.transform.translation, position)
+    set_quaternion(message.transform.rotation, quaternion)
+    return message

@@ -1,0 +1,104 @@
+"""A Localizer in the present tense: it follows the node's clock, and takes on anchors and mountings as they come."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from nlos_localization.core.arrays import Array, Vector3
+from nlos_localization.core.measurements import Measurement
+from nlos_localization.core.results import Estimate
+from nlos_localization.core.rotations import split_turn
+from nlos_localization.engine.status import InputStatus, Status
+from nlos_localization.io.anchors import Anchors
+from nlos_localization.localizer import Localizer
+from nlos_localization.ros.outputs import SAME_CLOCK
+from nlos_localization.ros.problems import node_problem
+from nlos_localization.settings import Settings
+
+_MOVED = 0.02  # m or rad: a smaller change is not worth starting again for
+
+
+class Estimator:
+    def __init__(self, settings: Settings, anchors: Anchors) -> None:
+        self._given, self.anchors = settings, anchors
+        self._settings = settings
+        self._localizer = Localizer(anchors, settings) if anchors else None
+        self._pose: tuple[Vector3, float, Array] | None = None  # given, and not yet made a fix of
+        self._newest: float | None = None
+        self._receipt = 0.0  # of the newest stamp, on the node's clock
+        self.went_back = False  # the stamps did; for the caller to clear
+
+    @property
+    def started(self) -> bool:
+        return self._localizer is not None
+
+    @property
+    def lag(self) -> float:
+        """Of the stamps behind the node's clock."""
+        return 0.0 if self._newest is None else self._receipt - self._newest
+
+    def add(self, measurement: Measurement, receipt: float) -> None:
+        if self._localizer is None:
+            return
+        self._localizer.add(measurement)
+        newest = self._localizer.time
+        if newest is not None and newest != self._newest:
+            self.went_back |= self._newest is not None and newest < self._newest
+            self._newest, self._receipt = newest, receipt
+
+    def present(self, now: float) -> float | None:
+        """The newest stamp, plus the time since it came: so the outputs are on the sensors' clock, whichever that is."""
+        return None if self._newest is None else self._newest + max(now - self._receipt, 0.0)
+
+    def is_paused(self, now: float) -> bool:
+        """Whether a bag played without its clock has stopped. Its stamps will go on from where they were."""
+        return abs(self.lag) > SAME_CLOCK and now - self._receipt > self._given["sensor_timeout"]
+
+    def estimate(self, t: float) -> Estimate | None:
+        estimate = self._localizer.estimate(t) if self._localizer else None
+        if estimate is not None:
+            self._pose = None
+        return estimate
+
+    def status(self, now: float) -> Status:
+        if self._localizer is not None:
+            return self._localizer.status(self.present(now))
+        inputs = dict.fromkeys(("range", "imu", "odom"), InputStatus(0, {}, 0.0))
+        return Status({}, inputs, "", False, 0, (node_problem("no_anchors"),))
+
+    def set_pose(self, position: Vector3, yaw: float, covariance: Array) -> None:
+        self._pose = (position, yaw, covariance)
+        if self._localizer is not None:
+            self._localizer.set_pose(*self._pose)
+
+    def reset(self) -> None:
+        self._pose = self._newest = None
+        if self._localizer is not None:
+            self._localizer.reset()
+
+    def follow_clock(self, now: float) -> None:
+        """The node's clock has only just started: no time has passed."""
+        self._receipt = now
+
+    def adopt(self, anchors: Anchors, mountings: Mapping[str, Any]) -> None:
+        """Start again if these differ from the ones in use. A known pose carries over."""
+        same_anchors = anchors is self.anchors or _agree(anchors, self.anchors)
+        if not anchors or (same_anchors and _agree(mountings, self._settings)):
+            return
+        settings = Settings({**self._given, **mountings})
+        localizer = Localizer(anchors, settings)
+        last = None if self._newest is None else self.estimate(self._newest)
+        self._localizer, self._settings, self.anchors, self._newest = localizer, settings, anchors, None
+        if last is not None and last.heading_known:
+            x, y, z = last.position.tolist()
+            self.set_pose((x, y, z), split_turn(last.orientation.tolist())[0], last.pose_covariance + 0.01 * np.eye(6))
+        elif self._pose is not None:
+            self.set_pose(*self._pose)
+
+
+def _agree(new: Mapping[str, Any], old: Mapping[str, Any]) -> bool:
+    return all(old.get(name) is not None and math.dist(value, old[name]) < _MOVED for name, value in new.items())

@@ -1,0 +1,123 @@
+"""The localization node: its lifecycle, parameters and service."""
+
+from __future__ import annotations
+
+import sys
+from typing import Any
+
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from rcl_interfaces.msg import SetParametersResult
+from rclpy.clock import Clock, ClockType
+from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
+from rclpy.parameter import Parameter
+from std_srvs.srv import Trigger
+
+from nlos_localization.core.errors import InputError
+from nlos_localization.io.parameters import NODE_NAME
+from nlos_localization.ros import process
+from nlos_localization.ros.parameters import DECLARE_GIVEN, Parameters, owned_by_ros
+from nlos_localization.ros.pipeline import Pipeline
+from nlos_localization.ros.polling import PolledClock
+from nlos_localization.settings import declaration
+
+
+class LocalizationNode(LifecycleNode):
+    def __init__(self) -> None:
+        super().__init__(NODE_NAME, **DECLARE_GIVEN)
+        self._declared = Parameters(self)
+        self._time = PolledClock(self)
+        self._pipeline: Pipeline | None = None
+        self._ticker: Any = None
+        self._held_pose: PoseWithCovarianceStamped | None = None
+        self.add_on_set_parameters_callback(self._check_change)
+        self.create_subscription(PoseWithCovarianceStamped, "initialpose", self._take_pose, 10)
+        self.create_service(Trigger, "~/reset", self._reset)
+        if self._declared.value(declaration("autostart")):
+            self._configure()  # outside the transition, which would swallow the error
+            self.trigger_configure()
+            self.trigger_activate()
+
+    def on_configure(self, state: Any) -> TransitionCallbackReturn:
+        try:
+            if self._pipeline is None:
+                self._configure()
+        except Exception as error:  # rclpy would swallow it without a word
+            expected = isinstance(error, (InputError, OSError))
+            self.get_logger().error(str(error) if expected else repr(error))
+            return TransitionCallbackReturn.FAILURE
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_activate(self, state: Any) -> TransitionCallbackReturn:
+        assert self._pipeline is not None
+        self._pipeline.resume()
+        if self._held_pose is not None:
+            self._pipeline.set_pose(self._held_pose)
+        self._held_pose = None
+        # In real time, so that the diagnostics go on while a simulation is paused.
+        period = 1.0 / self._pipeline.settings["frequency"]
+        self._ticker = self.create_timer(period, self._tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_deactivate(self, state: Any) -> TransitionCallbackReturn:
+        if self._ticker is not None:
+            self.destroy_timer(self._ticker)
+        self._ticker = None
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_cleanup(self, state: Any) -> TransitionCallbackReturn:
+        if self._pipeline is not None:
+            self._pipeline.close()
+        self._pipeline = None
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_shutdown(self, state: Any) -> TransitionCallbackReturn:
+        self.on_deactivate(state)
+        return self.on_cleanup(state)
+
+    def _configure(self) -> None:
+        settings = self._declared.settings()
+        self._pipeline = Pipeline(self, settings, self._time)
+        anchors = len(self._pipeline.estimator.anchors) or "the driver's"
+        self.get_logger().info(f"Localizing with the filter {settings['filter']} and {anchors} anchors")
+
+    def _tick(self) -> None:
+        assert self._pipeline is not None
+        self._pipeline.tick()
+        period = round(1e9 / (self._pipeline.settings["frequency"] * self._time.speed))
+        if period != self._ticker.timer_period_ns:
+            self._ticker.timer_period_ns = period
+
+    def _take_pose(self, message: PoseWithCovarianceStamped) -> None:
+        if self._pipeline is None or self._ticker is None:
+            self._held_pose = message
+        else:
+            self._pipeline.set_pose(message)
+
+    def _reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        response.success = self._pipeline is not None
+        response.message = "Forgot the pose and the links" if response.success else "The node is not configured"
+        if self._pipeline is not None:
+            self._pipeline.reset()
+        return response
+
+    def _check_change(self, parameters: list[Parameter]) -> SetParametersResult:
+        """A change that would have no effect is refused."""
+        try:
+            for parameter in parameters:
+                if owned_by_ros(parameter.name):
+                    continue
+                if self._pipeline is not None:
+                    raise InputError(f"{parameter.name} is read on configuring: first deactivate and clean up the node")
+                if parameter.value is not None:
+                    declaration(parameter.name).check(parameter.value, parameter.name)
+        except InputError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        return SetParametersResult(successful=True)
+
+
+def main() -> int:
+    return process.run(LocalizationNode)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

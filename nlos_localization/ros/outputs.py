@@ -1,0 +1,111 @@
+"""Publishes estimates: odometry, pose and the transform."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from nav_msgs.msg import Odometry
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile
+
+from nlos_localization.core.arrays import Array
+from nlos_localization.core.results import Estimate
+from nlos_localization.core.rotations import Quaternion, multiply, to_matrix
+from nlos_localization.ros.conversions import odometry_message, pose_message, transform_message
+from nlos_localization.settings import Settings
+
+try:
+    from tf2_msgs.msg import TFMessage
+except ImportError:  # ROS from wheels has none
+    TFMessage = None
+
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+_LEAST_STEP = 1e-4  # s between two stamps
+SAME_CLOCK = 2.0  # s within which two stamps are taken to be of one clock
+
+
+class OdomPose(NamedTuple):
+    """The body in the odom frame."""
+
+    t: float
+    receipt: float  # on the node's clock
+    position: Array
+    orientation: Quaternion
+
+
+class _Stamps:
+    """Lets only increasing stamps pass, unless the time itself has gone back by more than `patience`."""
+
+    def __init__(self, patience: float) -> None:
+        self.last, self._patience = -math.inf, patience
+
+    def admit(self, t: float) -> bool:
+        if self.last - self._patience < t < self.last + _LEAST_STEP or t < 0.0:
+            return False
+        self.last = t
+        return True
+
+
+class Outputs:
+    def __init__(self, node: Node, settings: Settings) -> None:
+        self._node, self._settings = node, settings
+        self._map, self._odom, self._base = (frame(settings, name) for name in ("map", "odom", "base_link"))
+        self._mode = settings["tf_mode"] if TFMessage else "none"
+        self._odometry = node.create_publisher(Odometry, "~/odometry", 10)
+        self._pose = node.create_publisher(PoseWithCovarianceStamped, "~/pose", LATCHED)
+        self._tf = None if self._mode == "none" else node.create_publisher(TFMessage, "/tf", 100)
+        self.restart()
+
+    def restart(self) -> None:
+        """The time may now go back."""
+        patience = SAME_CLOCK + self._settings["sensor_timeout"]
+        self._pose_stamps, self._tf_stamps = _Stamps(patience), _Stamps(patience)
+        self.forget_correction()
+
+    def forget_correction(self) -> None:
+        self._correction: tuple[Array, Quaternion] | None = None
+
+    def publish(self, estimate: Estimate) -> None:
+        if not self._pose_stamps.admit(estimate.t):
+            return
+        message = odometry_message(estimate, self._map, self._base)
+        self._odometry.publish(message)
+        self._pose.publish(pose_message(message))
+        if self._mode == "map_to_base_link":
+            self._send(estimate.t, self._base, estimate.position, estimate.orientation)
+
+    def publish_correction(
+        self, estimate_at: Callable[[float], Estimate | None], t: float, now: float, odom: OdomPose | None
+    ) -> None:
+        """map → odom. `t` is the present on the ranges' clock, `now` on the node's.
+
+        It is composed at the odometry's stamp, and sent again, post-dated, for as long as the odometry is silent.
+        """
+        if self._mode != "map_to_odom" or odom is None:
+            return
+        age = now - odom.receipt
+        if age <= self._settings["sensor_timeout"]:
+            estimate = estimate_at(odom.t if abs(t - age - odom.t) < SAME_CLOCK else t - age)
+            if estimate is not None:
+                x, y, z, w = odom.orientation
+                turn = multiply(estimate.orientation.tolist(), (-x, -y, -z, w))
+                self._correction = (estimate.position - to_matrix(turn) @ odom.position, turn)
+        stamp = odom.t + age + self._settings["transform_tolerance"]
+        if self._correction is not None and self._tf_stamps.admit(stamp):
+            self._send(stamp, self._odom, *self._correction)
+
+    def close(self) -> None:
+        for publisher in filter(None, (self._odometry, self._pose, self._tf)):
+            self._node.destroy_publisher(publisher)
+
+    def _send(self, t: float, child: str, position: Array, orientation: Any) -> None:
+        if self._tf is not None:
+            self._tf.publish(TFMessage(transforms=[transform_message(t, self._map, child, position, orientation)]))
+
+
+def frame(settings: Settings, name: str) -> str:
+    """tf2 refuses the leading slash that ROS 1 allowed."""
+    return str(settings[f"{name}_frame"]).lstrip("/")

@@ -1,0 +1,194 @@
+"""What a configured localization node does on each tick: read the inputs, filter, publish."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, suppress
+from dataclasses import replace
+from typing import Any
+
+from rclpy.node import Node
+
+from nlos_localization.core.errors import InputError
+from nlos_localization.core.measurements import Measurement
+from nlos_localization.engine.inputs import NOTICE
+from nlos_localization.engine.status import Problem, Status
+from nlos_localization.io.anchors import anchors_from_settings
+from nlos_localization.ros.estimator import Estimator
+from nlos_localization.ros.initial_pose import read_initial_pose
+from nlos_localization.ros.intake import Intake
+from nlos_localization.ros.motion_inputs import ImuInput, Mountings, OdomInput
+from nlos_localization.ros.outputs import SAME_CLOCK, Outputs, TFMessage, frame
+from nlos_localization.ros.polling import Inbox, PolledClock
+from nlos_localization.ros.problems import node_problem
+from nlos_localization.ros.range_input import RangeInput
+from nlos_localization.ros.reporter import Reporter
+from nlos_localization.settings import Settings
+
+_REPORT_PERIOD = 1.0  # s, by REP-107
+_MARKER_PERIOD = 0.2  # s
+_LAP_OVERLAP = 1.0  # s after a jump back for which messages of the lap before may still arrive
+
+
+class Pipeline:
+    def __init__(self, node: Node, settings: Settings, clock: PolledClock) -> None:
+        if len({frame(settings, name) for name in ("map", "odom", "base_link")} - {""}) < 3:
+            raise InputError("map_frame, odom_frame and base_link_frame must be three different names")
+        self._node, self.settings, self._clock = node, settings, clock
+        self._configured = anchors_from_settings(settings)
+        self.estimator = Estimator(settings, self._configured)
+        with ExitStack() as opened:
+            self._ranges = opened.enter_context(closing(RangeInput(node, settings, self._configured)))
+            self._imu = ImuInput(node, settings) if settings["imu.enabled"] else None
+            if self._imu:
+                opened.callback(self._imu.inbox.close)
+            uses_odom = settings["odom.enabled"] or settings["tf_mode"] == "map_to_odom"
+            self._odom = OdomInput(node, settings) if uses_odom else None
+            if self._odom:
+                opened.callback(self._odom.inbox.close)
+            self._mountings = opened.enter_context(closing(Mountings(node)))
+            self._outputs = opened.enter_context(closing(Outputs(node, settings)))
+            self._reporter = opened.enter_context(closing(Reporter(node, settings)))
+            self.close = opened.pop_all().close
+        self._motion = {name: each for name, each in (("imu", self._imu), ("odom", self._odom)) if each}
+        self._readers = {each.inbox: each for each in self._motion.values()}
+        self._intake = Intake()
+        self._mounted: tuple[Any, ...] = ()
+        self._jumped = self._drawn = self._published = -math.inf
+        self._reported = (-math.inf, -math.inf)  # in real time, and on the node's clock
+        self._refused_pose: tuple[float, Problem] | None = None
+
+    def resume(self) -> None:
+        """Leave out what came while the node was inactive."""
+        self._clock.update()
+        for inbox in self._inboxes():
+            inbox.discard()
+
+    def reset(self) -> None:
+        self.estimator.reset()
+        self._outputs.forget_correction()
+
+    def set_pose(self, message: Any) -> None:
+        map_frame = frame(self.settings, "map")
+        try:
+            self.estimator.set_pose(*read_initial_pose(message, map_frame))
+            self._refused_pose = None
+        except InputError as error:
+            self._refused_pose = (time.monotonic(), node_problem("bad_initial_pose", reason=error, frame=map_frame))
+
+    def tick(self) -> None:
+        had_time = self._clock.now > 0.0
+        if self._clock.update():
+            self._start_new_lap()
+        elif not had_time:
+            self.estimator.follow_clock(self._clock.now)
+        self._ranges.discover()
+        self._take_inputs()
+        self._publish()
+        self._report()
+
+    def _inboxes(self) -> list[Inbox]:
+        return [*self._readers, *self._ranges.inboxes]
+
+    def _start_new_lap(self) -> None:
+        self._node.get_logger().info("The clock went back, as a looping bag's does: starting again")
+        self.estimator.reset()
+        self._outputs.restart()
+        self._jumped, self._published = self._clock.now, -math.inf
+        if self._odom:
+            self._odom.pose = None
+
+    def _take_inputs(self) -> None:
+        now = self._clock.now
+        horizon = now + _LAP_OVERLAP if now - self._jumped < _LAP_OVERLAP else math.inf
+        for system_time, data, inbox in self._intake.batch(self._inboxes()):
+            if (message := inbox.decode(data)) is None:
+                continue
+            receipt = self._clock.receipt(system_time)
+            measurements: list[Any]
+            if reader := self._readers.get(inbox):
+                measurements = [reader.read(message, receipt)]
+            else:
+                measurements = self._ranges.read(message, receipt, inbox)
+                if not self.estimator.started:
+                    self._adopt_site()
+            self._feed(measurements, receipt, horizon, inbox)
+        frames = (self._mountings.version, self._ranges.frame, *(each.frame for each in self._motion.values()))
+        if frames != self._mounted:
+            self._mounted = frames
+            self._adopt_site()
+
+    def _feed(self, measurements: list[Measurement], receipt: float, horizon: float, inbox: Inbox) -> None:
+        for measurement in measurements:
+            if measurement.t > horizon:
+                inbox.dropped["previous_lap"] += 1
+            else:
+                self.estimator.add(measurement, receipt)
+
+    def _adopt_site(self) -> None:
+        """Take on the mountings of /tf_static, and the anchors in the messages if none are configured."""
+        if self._odom:
+            self._odom.mount(self._mountings)
+        mountings = self._mountings.settings(self.settings, self._imu.frame if self._imu else "", self._ranges.frame)
+        with suppress(InputError):  # too few anchors as yet, or values out of all bounds
+            self.estimator.adopt(self._configured or self._ranges.carried_anchors, mountings)
+
+    def _publish(self) -> None:
+        now, estimator = self._clock.now, self.estimator
+        if estimator.went_back:
+            estimator.went_back, self._published = False, -math.inf
+            self._outputs.restart()
+        t = estimator.present(now)
+        if t is None or estimator.is_paused(now):
+            return
+        # Under a slow simulation the timer runs ahead of the time.
+        if now != 0.0 and now - self._published < 0.5 / self.settings["frequency"]:
+            return
+        self._published = now
+        if (estimate := estimator.estimate(t)) is not None:
+            self._outputs.publish(estimate)
+        self._outputs.publish_correction(estimator.estimate, t, now, self._odom.pose if self._odom else None)
+
+    def _report(self) -> None:
+        real, now = time.monotonic(), self._clock.now
+        if max(real - self._reported[0], now - self._reported[1]) >= _REPORT_PERIOD:
+            self._reported = (real, now)
+            if not self._configured:
+                self._adopt_site()
+            self._reporter.report(now, self._status())
+        if real - self._drawn >= _MARKER_PERIOD:
+            self._drawn = real
+            if self._reporter.is_watched:
+                t = self.estimator.present(now)
+                estimate = None if t is None else self.estimator.estimate(t)
+                robot = None if estimate is None else estimate.position.tolist()
+                self._reporter.draw(self.estimator.status(now), self.estimator.anchors, robot)
+
+    def _status(self) -> Status:
+        status, extend = self.estimator.status(self._clock.now), self._reporter.extended
+        inputs = dict(status.inputs)
+        inputs["range"] = extend("range", inputs["range"], self._ranges.dropped, self._range_problems())
+        for name, each in self._motion.items():
+            inputs[name] = extend(name, inputs[name], each.dropped, each.problems(self._mountings))
+        return replace(status, inputs=inputs, problems=(*status.problems, *self._own_problems()))
+
+    def _range_problems(self) -> Iterator[Problem]:
+        yield from self._ranges.problems()
+        base, tags = frame(self.settings, "base_link"), self.settings["tags.ids"]
+        for tag in tags if len(tags) > 1 else ():
+            name = f"tags.{tag}.position"
+            if name not in self.settings and self._mountings.mounting(base, tag) is None:
+                yield node_problem("missing_transform", base=base, frame=tag, parameters=name)
+
+    def _own_problems(self) -> Iterator[Problem]:
+        lag = self.estimator.lag
+        if self._clock.now == 0.0:
+            yield node_problem("no_clock")
+        elif abs(lag) > SAME_CLOCK:
+            yield node_problem("stamps_off_clock", offset=abs(lag), side="behind" if lag > 0.0 else "ahead of")
+        if TFMessage is None and self.settings["tf_mode"] != "none":
+            yield node_problem("no_tf2_msgs")
+        if self._refused_pose and time.monotonic() - self._refused_pose[0] < NOTICE:
+            yield self._refused_pose[1]

@@ -1,0 +1,129 @@
+"""Subscriptions and a clock that are read from a timer, and never wake the executor.
+
+A wake-up of rclpy's executor costs more than the filter's work on a message. Left to the middleware's queue and
+taken in a batch, a message costs a tenth of that.
+"""
+
+from __future__ import annotations
+
+import time
+from collections import Counter
+from typing import Any, NamedTuple
+
+from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
+from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.serialization import deserialize_message
+
+from nlos_localization.core.errors import InputError
+
+QUEUE_DEPTH = 4000  # messages: two seconds of a 2 kHz IMU
+_JUMP = 0.25  # s by which the clock must go back to count as a jump
+_SPEED_WINDOW = 0.25  # s of real time
+_FASTEST = 20.0  # times real time
+
+
+class _Unwatched(MutuallyExclusiveCallbackGroup):
+    """The executor leaves this group's subscriptions out of its wait set."""
+
+    def can_execute(self, entity: Any) -> bool:
+        return False
+
+
+class Arrival(NamedTuple):
+    system_time: float  # s: when the middleware received it
+    data: bytes
+    inbox: Inbox
+
+
+class Inbox:
+    """A best-effort subscription, which matches either kind of publisher. Its losses are counted in `dropped`."""
+
+    def __init__(self, node: Node, message_type: type, topic: str, dropped: Counter[str]) -> None:
+        quality = QoSProfile(depth=QUEUE_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
+        self._subscription = node.create_subscription(
+            message_type, topic, lambda _: None, quality, callback_group=_Unwatched()
+        )
+        self._node, self._type, self.dropped = node, message_type, dropped
+        self.topic: str = self._subscription.topic_name
+        self._sequence: int | None = None
+        self._alone = False
+
+    def take(self) -> list[Arrival]:
+        """All that has come, still serialized."""
+        arrivals: list[Arrival] = []
+        handle, previous, missing = self._subscription.handle, self._sequence, 0
+        with handle:
+            while len(arrivals) < QUEUE_DEPTH and (taken := handle.take_message(self._type, True)):
+                data, info = taken
+                received = (info["received_timestamp"] or info["source_timestamp"]) * 1e-9 or time.time()
+                arrivals.append(Arrival(received, data, self))
+                sequence = info.get("publication_sequence_number")  # not on Humble
+                if sequence and previous:
+                    missing += max(sequence - previous - 1, 0)
+                previous = sequence
+        self._sequence = previous
+        if arrivals and (missing or not self._alone):
+            # Each publisher numbers its own messages, so gaps mean losses only while there is just one.
+            was_alone, self._alone = self._alone, self._node.count_publishers(self.topic) == 1
+            if missing and was_alone and self._alone:
+                self.dropped["lost"] += missing
+        return arrivals
+
+    def discard(self) -> None:
+        self._sequence, self._alone = None, False
+        self.take()
+
+    def decode(self, data: bytes) -> Any | None:
+        try:
+            return deserialize_message(data, self._type)
+        except Exception:  # whatever the type support raises on bytes that are not this type
+            self.dropped["malformed"] += 1
+            return None
+
+    def close(self) -> None:
+        self._node.destroy_subscription(self._subscription)
+
+
+class PolledClock:
+    """The node's clock. Under use_sim_time it reads /clock only when asked, so a fast /clock costs little."""
+
+    def __init__(self, node: Node) -> None:
+        self._node = node
+        self._unwatched = _Unwatched()
+        self.now = self._previous = 0.0
+        self.speed = 1.0  # against real time; never below 1
+        self._system_time = 0.0
+        self._mark = (0.0, 0.0)
+        self.update()
+
+    def update(self) -> bool:
+        """Returns whether the time has jumped back."""
+        for subscription in self._node.subscriptions:
+            if subscription.topic == "/clock":
+                subscription.callback_group = self._unwatched
+                with subscription.handle:
+                    if taken := subscription.handle.take_message(subscription.msg_type, False):
+                        subscription.callback(taken[0])
+        self._previous, self.now = self.now, self._node.get_clock().now().nanoseconds * 1e-9
+        self._system_time = time.time()
+        elapsed = time.monotonic() - self._mark[0]
+        if elapsed >= _SPEED_WINDOW:
+            speed = (self.now - self._mark[1]) / elapsed
+            self.speed = min(speed, _FASTEST) if speed > 1.2 and self._mark[1] else 1.0
+            self._mark = (time.monotonic(), self.now)
+        return self.now < self._previous - _JUMP
+
+    def receipt(self, system_time: float) -> float:
+        """The node's time at a moment of the system clock since the update before the last."""
+        return min(max(self.now - (self._system_time - system_time) * self.speed, self._previous), self.now)
+
+
+def resolve(node: Node, topic: str, setting: str) -> str:
+    """The topic's full name, after remapping."""
+    try:
+        return str(node.resolve_topic_name(topic))
+    except Exception:  # rclpy has no public name for this error
+        raise InputError(
+            f"{setting}: '{topic}' is no topic name: its parts take letters, digits and _, and start with no digit"
+        ) from None
