@@ -85,9 +85,9 @@ def _unit(heading: str, name: str, column: Column) -> str | None:
     if _squeezed(heading) == _squeezed(name):
         return ""
     for unit in column.units:
-        if heading.endswith(unit) and (stem := re.fullmatch(r"(.+?)(?: in |[ _/,-]+)", heading[: -len(unit)])):
-            if _squeezed(stem[1]) == _squeezed(name):
-                return unit
+        stem = heading.endswith(unit) and re.fullmatch(r"(.+?)(?: in |[ _/,-]+)", heading[: -len(unit)])
+        if stem and _squeezed(stem[1]) == _squeezed(name):
+            return unit
     return None
 
 

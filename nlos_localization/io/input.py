@@ -7,19 +7,20 @@ from pathlib import Path
 from typing import Any
 
 from nlos_localization.core.errors import InputError
-from nlos_localization.io.anchors import anchors_from_settings, read_anchors
+from nlos_localization.io.anchors import Anchors, anchors_from_settings, read_anchors
 from nlos_localization.io.parameters import load_settings, named_files
 from nlos_localization.io.recording import Recording, member
 from nlos_localization.io.source import Input
+from nlos_localization.settings import Settings
 
-__all__ = ["Input", "is_bag", "open_input"]
+__all__ = ["Input", "is_bag", "open_input", "read_setup"]
 
 BAG_SUFFIXES = (".bag", ".active", ".mcap", ".db3", ".zstd")
 
 
 def is_bag(path: Path) -> bool:
     if not path.is_dir():
-        return path.suffix.lower() in BAG_SUFFIXES
+        return path.exists() and path.suffix.lower() in BAG_SUFFIXES
     return not member(path, "ranges.csv") and any(file.suffix.lower() in BAG_SUFFIXES for file in path.iterdir())
 
 
@@ -40,13 +41,7 @@ def open_input(
     bag = is_bag(path)
     if not bag and not (path.is_dir() and member(path, "ranges.csv")):
         raise InputError(f"{path} is neither a recording (a folder with ranges.csv) nor a bag (.mcap, .db3, .bag)")
-    if path.is_dir():
-        params = params or member(path, "params.yaml", "params.yml")
-    settings = load_settings(params, overrides)
-    positions = read_anchors(anchors) if anchors else anchors_from_settings(settings)
-    if not positions and path.is_dir() and (anchors := member(path, "anchors.csv", "anchors.yaml", "anchors.yml")):
-        positions = read_anchors(anchors)
-    files = [path, *named_files(settings), *(Path(file) for file in (params, anchors) if file)]
+    settings, positions, files = read_setup(path, params, anchors, overrides)
     source: Input
     if bag:
         from nlos_localization.io.bags.input import BagInput
@@ -59,3 +54,17 @@ def open_input(
             raise InputError(f"{path} does not say where the anchors are: give --anchors FILE, with columns id,x,y,z")
         source.check_ids()
     return source
+
+
+def read_setup(
+    path: Path, params: Path | str | None, anchors: Path | str | None, overrides: Mapping[str, Any] | None
+) -> tuple[Settings, Anchors, list[Path]]:
+    """The settings and the anchors for an input, and the files that they came from."""
+    if path.is_dir():
+        params = params or member(path, "params.yaml", "params.yml")
+    settings = load_settings(params, overrides)
+    positions = read_anchors(anchors) if anchors else anchors_from_settings(settings)
+    if not positions and path.is_dir() and (anchors := member(path, "anchors.csv", "anchors.yaml", "anchors.yml")):
+        positions = read_anchors(anchors)
+    files = [path, *named_files(settings), *(Path(file) for file in (params, anchors) if file)]
+    return settings, positions, files

@@ -39,8 +39,8 @@ class BagInput(Input):
         self.range_topics = roles.range_topics_in(self.bag, settings, anchors)
         self.imu_topic = roles.sensor_topic(self.bag, settings, "imu")
         self.odom_topic = roles.sensor_topic(self.bag, settings, "odom")
-        used = {"ranges": self.range_topics, "IMU": [self.imu_topic], "odometry": [self.odom_topic]}
-        self.note("; ".join(f"{name} from {listed(filter(None, topics), 3)}" for name, topics in used.items()))
+        used = {"ranges": self.range_topics, "IMU": [self.imu_topic or ""], "odometry": [self.odom_topic or ""]}
+        self.note("; ".join(f"{name} from {listed(topics, 3)}" for name, topics in used.items() if topics[0]))
         sample = self.bag.sample(self.range_topics, roles.SAMPLE)
         driver = self.driver()
         ranges = [reading for topic, t, content in sample for reading in driver.ranges(content, t, topic)]
@@ -122,13 +122,11 @@ class BagInput(Input):
     def _match_tags(self, seen: set[str | None]) -> None:
         """A bag of one tag is of this robot's one tag, whatever the settings call it."""
         configured = self.settings["tags.ids"]
-        if len(configured) == len(seen) == 1 and not seen & {None, *configured}:
-            if all(reading.tag in seen for reading in self.ranges()):
-                (name,) = seen
-                self._renamed_tags[name] = configured[0]
-                self.note(f"the bag's only tag, '{name}', is taken to be '{configured[0]}'; the node needs the same id")
-        elif len(seen) > 1 and not configured:
-            self.note(f"tags {listed(sorted(map(str, seen)))} are all taken for one: list this robot's in tags.ids")
+        misnamed = len(configured) == len(seen) == 1 and not seen & {None, *configured}
+        if misnamed and all(reading.tag in seen for reading in self.ranges()):
+            (name,) = seen
+            self._renamed_tags[name] = configured[0]
+            self.note(f"the bag's only tag, '{name}', is taken to be '{configured[0]}'; the node needs the same id")
 
     def _find_mountings(self, range_sample: list[Message]) -> None:
         frames = StaticFrames()
@@ -139,7 +137,7 @@ class BagInput(Input):
         range_frames = {_frame(message.content) for message in range_sample}
         found = frames.settings(self.settings, imu_frame, range_frames.pop() if len(range_frames) == 1 else "")
         self.settings = Settings({**self.settings, **found})
-        if found and imu_frame != self.settings["base_link_frame"] or any(name.startswith("tags") for name in found):
+        if found and topics:
             self.note(f"{', '.join(found)} from /tf_static")
         if imu_frame and "imu.rpy" not in self.settings:
             self.note(

@@ -83,7 +83,7 @@ def sensor_topic(bag: Bag, settings: Settings, sensor: str) -> str | None:
         if bag.types[topics[0]] != SENSOR_TYPES[sensor]:
             raise InputError(f"{sensor}.topic is {topics[0]}, a {bag.types[topics[0]]}, not a {SENSOR_TYPES[sensor]}")
     else:
-        topics = [topic for topic in bag.topics_of(SENSOR_TYPES[sensor]) if not _NOT_A_SENSOR.search(topic)]
+        topics = sensor_candidates(bag, sensor)
         usual = [topic for topic in topics if match_topic(_USUAL_NAMES[sensor], topic) is not None]
         topics = usual if len(usual) == 1 else topics
     if len(topics) > 1:
@@ -92,6 +92,10 @@ def sensor_topic(bag: Bag, settings: Settings, sensor: str) -> str | None:
             f"choose with --set {sensor}.topic={topics[0]}, or use none with --set {sensor}.enabled=false"
         )
     return topics[0] if topics else None
+
+
+def sensor_candidates(bag: Bag, sensor: str) -> list[str]:
+    return [topic for topic in bag.topics_of(SENSOR_TYPES[sensor]) if not _NOT_A_SENSOR.search(topic)]
 
 
 def truth_topic(bag: Bag, name: str | None) -> str | None:

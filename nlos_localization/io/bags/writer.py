@@ -12,12 +12,12 @@ import numpy as np
 from rosbags.interfaces import Connection
 from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
-from transforms3d.quaternions import quat2mat
 
 from nlos_localization.core.arrays import Array
 from nlos_localization.core.errors import InputError
 from nlos_localization.core.measurements import Imu, Measurement, Range
 from nlos_localization.core.results import Estimate
+from nlos_localization.core.rotations import from_yaw, to_matrix
 from nlos_localization.io.anchors import write_anchors
 from nlos_localization.io.atomic import atomic_path
 from nlos_localization.io.parameters import NODE_NAME, write_parameters
@@ -56,6 +56,7 @@ class BagWriter:
     def __init__(self, writer: Writer, settings: Settings) -> None:
         self._writer = writer
         self._map, self._odom, self._body = (settings[f"{name}_frame"] for name in ("map", "odom", "base_link"))
+        self._imu_frame = "imu_link" if "imu.rpy" in settings or "imu.position" in settings else self._body
         self._tags = settings["tags.ids"]
         self._store = get_typestore(Stores.ROS2_JAZZY)
         self._types: dict[str, Any] = {name.replace("/msg/", "/"): kind for name, kind in self._store.types.items()}
@@ -76,7 +77,7 @@ class BagWriter:
             message = self._types[
                 "sensor_msgs/Imu"
             ](
-                self._header(t, "imu_link"),
+                self._header(t, self._imu_frame),
                 self._types["geometry_msgs/Quaternion"](0.0, 0.0, 0.0, 1.0),
                 np.array([-1.0] + [0.0] * 8),  # there is no orientation
                 self._vector(measurement.angular_velocity),
@@ -87,7 +88,7 @@ class BagWriter:
             self._write("imu/data", t, message)
         else:
             x, y, yaw = pose
-            own_pose = self._pose((x, y, 0.0), (0.0, 0.0, math.sin(yaw / 2), math.cos(yaw / 2)))
+            own_pose = self._pose((x, y, 0.0), from_yaw(yaw))
             twist = (measurement.vx, measurement.vy, 0.0, 0.0, 0.0, measurement.wz)
             self._write("odom", t, self._odometry(self._header(t, self._odom), own_pose, twist))
 
@@ -99,7 +100,7 @@ class BagWriter:
         """As the node's odometry and pose topics, and as map → base_link."""
         header, pose = self._header(estimate.t, self._map), self._pose(estimate.position, estimate.orientation)
         to_body = np.eye(6)
-        to_body[:3, :3] = quat2mat(np.roll(estimate.orientation, 1)).T
+        to_body[:3, :3] = to_matrix(estimate.orientation.tolist()).T
         twist = to_body @ np.concatenate([estimate.velocity, estimate.angular_velocity])
         twist_covariance = to_body @ estimate.twist_covariance @ to_body.T
         odometry = self._odometry(header, pose, twist, estimate.pose_covariance, twist_covariance)

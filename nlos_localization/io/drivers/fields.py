@@ -90,11 +90,9 @@ def list_fields(message: Any, prefix: str = "") -> dict[str, Any]:
     """The path of each field of an rclpy or rosbags message, with a value of it; None for an empty array."""
     if hasattr(message, "get_fields_and_field_types"):
         types = message.get_fields_and_field_types()
-    else:
-        names = [field.name for field in dataclasses.fields(message)] if dataclasses.is_dataclass(message) else []
-        constants = {field.name for field in dataclasses.fields(message) if names and field.name.isupper()
-                     and field.default is not dataclasses.MISSING}  # fmt: skip
-        types = {name: "" for name in names if not name.startswith("_") and name not in constants}
+    else:  # rosbags gives defaults to the constants alone
+        members = dataclasses.fields(message) if dataclasses.is_dataclass(message) else ()
+        types = {member.name: "" for member in members if member.default is dataclasses.MISSING}
     fields = {}
     for name, declared in types.items():
         value, path = getattr(message, name), prefix + name

@@ -1,0 +1,98 @@
+"""Says what a bag or a recording holds and what looks wrong, as comments above a parameter file to start from."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
+from itertools import islice
+from statistics import median
+from typing import Any
+
+from nlos_localization.cli.options import add_input_arguments, overrides_from
+from nlos_localization.core.errors import InputError
+from nlos_localization.core.measurements import Imu, Odometry, Range
+from nlos_localization.io import findings
+from nlos_localization.io.bags import inspection
+from nlos_localization.io.bags.bag import Bag
+from nlos_localization.io.bags.input import BagInput
+from nlos_localization.io.findings import Finding
+from nlos_localization.io.input import Input, is_bag, open_input, read_setup
+from nlos_localization.io.parameters import format_parameters
+
+EXAMINED = 100_000  # measurements, from the start
+_MOST_ANCHORS = 40
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_input_arguments(parser, with_filter=False)
+    parser.epilog = "The output is a parameter file: keep it with > params.yaml"
+
+
+def run(arguments: Namespace) -> None:
+    overrides = overrides_from(arguments)
+    found: list[Finding] = []
+    if is_bag(arguments.input):
+        bag = Bag(arguments.input)
+        _comment(*inspection.contents(bag), "")
+        settings, anchors, _ = read_setup(arguments.input, arguments.params, arguments.anchors, overrides)
+        found += inspection.choices(bag, settings, list(anchors))
+        overrides |= _remedies(found)
+        del bag
+    try:
+        source = open_input(arguments.input, arguments.params, arguments.anchors, overrides, need_anchors=False)
+    except InputError:
+        _comment(*(finding.text for finding in found))
+        raise
+    found += _examine(source)
+    _comment("", *(f"Note: {note}" for note in source.notes), *[""] * bool(source.notes))
+    _comment("What looks wrong:" if found else "Nothing looks wrong.", *(f"- {finding.text}" for finding in found), "")
+    _comment("Parameters to start from. For a ground robot, set two_d_mode and the tag's height in tags.<id>.position.")
+    print(format_parameters(_parameters(source, arguments) | _remedies(found)), end="")
+
+
+def _examine(source: Input) -> Iterator[Finding]:
+    """Print each input's figures, and yield what is amiss."""
+    measurements = list(islice(source.measurements(), EXAMINED))
+    ranges = [measurement for measurement in measurements if isinstance(measurement, Range)]
+    imu = [measurement for measurement in measurements if isinstance(measurement, Imu)]
+    odometry = [measurement for measurement in measurements if isinstance(measurement, Odometry)]
+    _comment(f"In the first {EXAMINED:,} measurements:" if len(measurements) == EXAMINED else "Measurements:")
+    for name, samples, slowest in (("ranges", ranges, 3.0), ("IMU", imu, 20.0), ("odometry", odometry, 5.0)):
+        if stamps := [sample.t for sample in samples]:
+            _comment(f"  {name}: {len(stamps):,} at {findings.rate(stamps):.1f} Hz")
+            yield from findings.stamp_findings(name, stamps, slowest)
+    for name, group in islice(findings.by_anchor(ranges).items(), _MOST_ANCHORS):
+        distances, rate = [reading.range for reading in group], findings.rate([reading.t for reading in group])
+        spread = f"{min(distances):.2f} to {max(distances):.2f} m, median {median(distances):.2f} m"
+        _comment(f"  anchor {name!r}: {len(group):,} at {rate:.1f} Hz, {spread}")
+    _comment(*(f"  dropped as {reason}: {count:,}" for reason, count in source.dropped.items()))
+    unit = source.driver().description["unit"] if isinstance(source, BagInput) else None
+    yield from findings.range_findings(ranges, source.anchors, source.settings, unit)
+    yield from findings.imu_findings(imu, source.settings) if imu else ()
+    yield from findings.odometry_findings(odometry) if odometry else ()
+    yield from inspection.clock_findings(source) if isinstance(source, BagInput) else ()
+
+
+def _parameters(source: Input, arguments: Namespace) -> dict[str, Any]:
+    values = {"filter": source.settings["filter"], "two_d_mode": source.settings["two_d_mode"], **source.settings}
+    if isinstance(source, BagInput):
+        values |= inspection.found_settings(source)
+    if source.anchors and not (values.get("anchors_file") and not arguments.anchors):
+        values = {name: value for name, value in values.items() if not _places_anchors(name)}
+        values["anchors.ids"] = list(source.anchors)
+        for name, position in source.anchors.items():
+            values[f"anchors.{name}.position"] = [round(value, 6) for value in position]
+    return values
+
+
+def _places_anchors(name: str) -> bool:
+    return name == "anchors_file" or (name.startswith("anchors.") and name.endswith(".position"))
+
+
+def _remedies(found: list[Finding]) -> dict[str, Any]:
+    return {name: value for finding in found for name, value in finding.remedy.items()}
+
+
+def _comment(*texts: str) -> None:
+    for text in texts:
+        print(f"# {''.join(letter if letter.isprintable() else ' ' for letter in text)}".rstrip())

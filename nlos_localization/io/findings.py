@@ -1,0 +1,143 @@
+"""What looks wrong in the start of a log, and the settings that would mend it."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from nlos_localization.core.arrays import Array
+from nlos_localization.core.measurements import Imu, Odometry, Range
+from nlos_localization.core.rotations import from_rpy, to_matrix
+from nlos_localization.io.anchors import Anchors
+from nlos_localization.io.columns import ACCELERATION, LENGTH
+from nlos_localization.io.ids import listed
+from nlos_localization.settings import Settings
+
+GRAVITY = ACCELERATION["g"]
+_LONGEST_USUAL_RANGE = 150.0  # m
+_FASTEST_USUAL_TURN = 10.0  # rad/s
+_ACCELERATION_UNITS = {"g": GRAVITY, "mg": GRAVITY / 1000}
+
+
+class Finding(NamedTuple):
+    text: str
+    remedy: dict[str, Any] = {}
+
+
+def rate(stamps: Sequence[float]) -> float:
+    """Hz, leaving out long gaps and jumps back; 0 if it cannot be told."""
+    steps = np.diff(stamps)
+    steps = steps[(steps > -1.0) & (steps < 10.0)]
+    return float(len(steps) / steps.sum()) if steps.sum() > 0 else 0.0
+
+
+def stamp_findings(name: str, stamps: Sequence[float], slowest: float) -> Iterator[Finding]:
+    steps = np.diff(stamps)
+    if (back := steps[steps < -0.01]).size:
+        yield Finding(
+            f"{name}: stamps go back {back.size} times, by up to {-back.min():.3g} s; "
+            "what is later than reorder_window is dropped"
+        )
+    if 0.0 < rate(stamps) < slowest:
+        yield Finding(f"{name}: {rate(stamps):.2g} Hz is slow; {slowest:g} Hz or more is advised")
+    elif (gaps := steps[steps > 1.0]).size:
+        yield Finding(f"{name}: {gaps.size} gaps of more than 1 s, the longest {gaps.max():.3g} s")
+
+
+def by_anchor(ranges: Sequence[Range]) -> dict[str, list[Range]]:
+    groups = defaultdict(list)
+    for reading in ranges:
+        if math.isfinite(reading.range):
+            groups[reading.anchor].append(reading)
+    return dict(sorted(groups.items(), key=lambda item: (len(item[0]), item[0])))
+
+
+def range_findings(
+    ranges: Sequence[Range], anchors: Anchors, settings: Settings, unit: str | None
+) -> Iterator[Finding]:
+    """`unit` is the one that the driver's description gives; None for a table."""
+    groups = by_anchor(ranges)
+    if not groups:
+        yield Finding("ranges: there is no valid one")
+        return
+    yield from _unit_findings(float(np.median([r.range for group in groups.values() for r in group])), anchors, unit)
+    if len(groups) < 3:
+        yield Finding(f"ranges: a position needs three anchors or more, and only {listed(groups)} were heard")
+    if not anchors:
+        yield Finding("anchors: their positions are not known; list them in a file for --anchors or anchors_file")
+    else:
+        if unknown := [name for name in groups if name not in anchors]:
+            yield Finding(f"anchors: {listed(unknown)} have ranges but no position; positions are of {listed(anchors)}")
+        if silent := [name for name in anchors if name not in groups]:
+            yield Finding(f"anchors: {listed(silent)} have a position but no ranges")
+    if frozen := [name for name, group in groups.items() if len(group) > 20 and len({r.range for r in group}) == 1]:
+        yield Finding(f"ranges: those to {listed(frozen)} never change, so the driver may be repeating an old value")
+    tags = sorted({reading.tag for reading in ranges if reading.tag is not None})
+    if len(tags) > 1 and not settings["tags.ids"]:
+        yield Finding(
+            f"tags: ranges come from {listed(tags)}, and only the first is listed below; "
+            "list all that are on this robot, each with its position",
+            {"tags.ids": tags[:1], f"tags.{tags[0]}.position": (0.0, 0.0, 0.0)},
+        )
+
+
+def imu_findings(samples: Sequence[Imu], settings: Settings) -> Iterator[Finding]:
+    rows = np.array([(*sample.acceleration, *sample.angular_velocity) for sample in samples])
+    rows = rows[np.isfinite(rows).all(axis=1)]
+    if not len(rows):
+        yield Finding("IMU: no message has both an acceleration and a turn rate", {"imu.enabled": False})
+        return
+    yield from _gravity_findings(rows[:, :3], settings)
+    turn = np.percentile(np.linalg.norm(rows[:, 3:], axis=1), 95) * settings["imu.angular_velocity_scale"]
+    if turn > _FASTEST_USUAL_TURN:
+        text = f"IMU: turn rates reach {turn:.3g}, so they seem to be in degrees a second"
+        yield Finding(text, {"imu.angular_velocity_scale": round(math.radians(1.0), 7)})
+
+
+def odometry_findings(samples: Sequence[Odometry]) -> Iterator[Finding]:
+    if not any(sample.vx or sample.wz for sample in samples):
+        yield Finding("odometry: its twist is always zero; if the robot moved, set odom.enabled to false")
+
+
+def _unit_findings(typical: float, anchors: Anchors, unit: str | None) -> Iterator[Finding]:
+    size = float(np.linalg.norm(np.ptp(list(anchors.values()), axis=0))) if len(anchors) > 1 else 0.0
+    expected = max(size / 2, 5.0)
+    if 0.02 * expected <= typical <= max(25 * expected if size else _LONGEST_USUAL_RANGE, 50.0) or typical <= 0:
+        return
+    raw = typical / LENGTH[unit or "m"]
+    better = min(("m", "cm", "mm"), key=lambda name: abs(math.log(raw * LENGTH[name] / expected)))
+    text = f"ranges: the median is {typical:.4g} m"
+    if better == (unit or "m"):
+        yield Finding(f"{text}, which is unlikely: check their unit" + (", and the anchors'" if size else ""))
+    elif unit:
+        yield Finding(f"{text}, so they seem to be in {better}", {"driver.unit": better})
+    else:
+        yield Finding(f"{text}, so they seem to be in {better}: head the column 'range ({better})'")
+
+
+def _gravity_findings(forces: Array, settings: Settings) -> Iterator[Finding]:
+    raw = float(np.median(np.linalg.norm(forces, axis=1)))
+    strength, mean = raw * settings["imu.acceleration_scale"], forces.mean(axis=0)
+    steady = np.linalg.norm(mean) > 0.5 * raw > 0.0
+    units = [name for name, factor in _ACCELERATION_UNITS.items() if steady and abs(raw * factor / GRAVITY - 1) < 0.15]
+    if abs(strength / GRAVITY - 1.0) > 0.3 and not units:
+        text = f"IMU: the acceleration is about {strength:.3g} m/s², not 9.81: publish it in m/s² with gravity left in"
+        yield Finding(text, {"imu.enabled": False})
+        return
+    if abs(strength / GRAVITY - 1.0) > 0.3:
+        text = f"IMU: the acceleration is about {raw:.3g}, so it seems to be in {units[0]}"
+        yield Finding(text, {"imu.acceleration_scale": _ACCELERATION_UNITS[units[0]]})
+    elif abs(strength / GRAVITY - 1.0) > 0.04:
+        yield Finding(f"IMU: gravity reads {strength:.2f} m/s²; if it does at rest, set imu.acceleration_scale")
+    up = to_matrix(from_rpy(*settings["imu.rpy"])) @ mean
+    tilt = math.degrees(math.atan2(math.hypot(up[0], up[1]), up[2]))
+    if steady and tilt > 25.0:
+        roll, pitch = math.atan2(mean[1], mean[2]), math.atan2(-mean[0], math.hypot(mean[1], mean[2]))
+        yield Finding(
+            f"IMU: up is {tilt:.0f}° from the body's z axis. imu.rpy below levels it; its yaw is yours to give",
+            {"imu.rpy": (round(roll, 3), round(pitch, 3), 0.0)},
+        )
