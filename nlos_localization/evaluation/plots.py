@@ -83,6 +83,7 @@ def draw_map(
     spare_x, spare_y = max(0, 0.7 * (top - bottom) - (right - left)), max(0, 0.3 * (right - left) - (top - bottom))
     axes.set(xlim=(left - spare_x / 2, right + spare_x / 2), ylim=(bottom - spare_y / 2, top + spare_y / 2))
     axes.set(aspect="equal", xlabel="x (m)", ylabel="y (m)")
+    axes.locator_params(steps=(1, 2, 5, 10))
 
 
 def draw_series(axes: Axes, panel: str, series: Mapping[str, tuple[Array, Array] | None], span: Array) -> None:
@@ -184,8 +185,10 @@ def _name_anchors(axes: Axes, names: Sequence[str], places: Array) -> None:
     leaders = near.argmax(axis=1)
     for leader in np.unique(leaders):
         label = ", ".join(literal(name) for name, led in zip(names, leaders) if led == leader)
-        box = {"facecolor": "white", "alpha": 0.75, "pad": 0.6, "linewidth": 0}
-        axes.annotate(label, places[leader], (0, 7), textcoords="offset points", ha="center", bbox=box, zorder=6)
+        right, up = places[leader] <= places.mean(axis=0)  # inwards, where no wall or edge is in the way
+        side = {"ha": "left" if right else "right", "va": "bottom" if up else "top"}
+        offset = (4 if right else -4, 2 if up else -5)
+        axes.annotate(label, places[leader], offset, textcoords="offset points", zorder=6, **side)
 
 
 def _plain_log_ticks(axis: Any, limits: tuple[float, float]) -> None:

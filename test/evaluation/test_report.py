@@ -1,0 +1,109 @@
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from matplotlib.image import imread
+
+from nlos_localization import Estimate, LinkReport
+from nlos_localization.evaluation import plots
+from nlos_localization.evaluation.picture import write_picture
+from nlos_localization.evaluation.recorder import Links, Run, record
+from nlos_localization.evaluation.report import write_report
+from nlos_localization.evaluation.summary import summarize
+from nlos_localization.io.tracks import Track
+from nlos_localization.simulation.site import WORKSHOP
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.links, self.text = [], [], []
+        self.feed(path.read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append(tag)
+        self.links += [value for name, value in attributes if name.endswith(("href", "src"))]
+
+    def handle_data(self, data):
+        self.text.append(data)
+
+
+def circle(duration, noise=0.0, offset=0.0):
+    t = np.arange(0.05, duration, 0.1)
+    position = np.column_stack([9 + 4 * np.cos(t / 5) + offset, 6 + 4 * np.sin(t / 5), 0 * t])
+    position += noise * np.random.default_rng(0).normal(size=position.shape)
+    return Track(t, position, covariance=np.tile(np.eye(3) * 0.01, (len(t), 1, 1)))
+
+
+def run_of(track, ids, rate=40):
+    """The first anchor is blocked in the second half."""
+    t = np.arange(0, track.t[-1], 1 / rate)
+    anchor = np.arange(len(t)) % len(ids)
+    blocked = (anchor == 0) & (t > t[-1] / 2)
+    residual = blocked + np.random.default_rng(0).normal(0, 0.05, len(t))
+    return Run(track, Links(tuple(ids), t, anchor, residual, blocked * 1.0), {})
+
+
+def estimate(t):
+    return Estimate(t, np.array([t, 0, 0]), np.eye(4)[3], np.zeros(3), np.zeros(3), np.eye(6), np.eye(6), False)
+
+
+def test_the_recorder_orders_poses_and_only_counts_ranges_that_were_not_judged():
+    unknown = [LinkReport(1.0, f"id{index}", 3.0, status="unknown_anchor") for index in range(100)]
+    used = LinkReport(2.0, "A", 3.0, residual=0.5, p_nlos=0.75, status="used")
+    run = record([*map(estimate, np.arange(1200.0)), *unknown, used, estimate(0.5)])
+    assert run.track.position[:, 0].tolist() == [0, 0.5, *range(1, 1200)]
+    assert (run.links.ids, run.links.residual.tolist(), run.links.blocked.tolist()) == (("A",), [0.5], [True])
+    assert run.unused == {"unknown_anchor": 100}
+
+
+def test_without_truth_the_odd_filter_stands_out():
+    runs = {name: run_of(circle(20, offset=offset), "AB") for name, offset in (("a", 0), ("b", 0.1), ("c", 2.1))}
+    headings, *rows = summarize(runs, None).table()
+    assert [row[headings.index("off median (m)")] for row in rows] == ["0.100", "0.000", "2.000"]
+    assert float(rows[0][headings.index("NLOS (%)")]) == pytest.approx(25, abs=0.2)
+
+
+def test_the_timeline_shows_when_a_link_was_blocked_or_silent():
+    links = run_of(circle(20), "AB").links
+    names = plots.busiest_links(links, dict.fromkeys("BAC"))
+    clear, blocked, silent = plots.draw_status(Figure().subplots(), links, names, np.array([0, 20.0])).get_array()
+    half = len(blocked) // 2
+    assert (clear.max(), blocked[: half - 2].max(), blocked[half + 2 :].min()) == (0, 0, 1)
+    assert silent.mask.all()
+
+
+def test_users_text_stays_text_and_the_page_loads_nothing(tmp_path):
+    ids = ["<script>x</script>", "$\\oops$", "a&b", "bell\a"]
+    anchors = {name: (index, index % 2, 0) for index, name in enumerate(ids)}
+    runs = {"<i>mine": run_of(circle(20, offset=0.25), ids), "lost": record([])}
+    write_report(tmp_path / "r.html", "</title><b>\udcff", anchors, runs, circle(20), ["<img src=x>"])
+    page = Page(tmp_path / "r.html")
+    assert not {"script", "i", "b", "img", "link"} & set(page.tags)
+    assert all(link.startswith(("#", "data:")) for link in page.links)
+    assert {*ids[:3], "<i>mine", "<img src=x>", "0.250", "lost gave no pose"} <= set(page.text)
+    assert {"Track", "Error", "NLOS status", "Residuals"} <= set(page.text)
+
+
+def test_a_truth_on_another_clock_is_said_and_the_page_is_still_written(tmp_path):
+    truth = Track(circle(20).t + 1e9, circle(20).position)
+    write_report(tmp_path / "r.html", "", {"A": (0, 0, 0)}, {"ekf": run_of(circle(0.1), "A")}, truth)
+    text = Page(tmp_path / "r.html").text
+    assert any("one clock" in part for part in text)
+    assert "Error" not in text
+
+
+def test_six_hours_among_500_anchors_make_a_small_page(tmp_path):
+    anchors = {str(index): (index % 25, index // 25, 2) for index in range(500)}
+    runs = {"ekf": run_of(circle(21_600, noise=0.3), anchors)}
+    write_report(tmp_path / "r.html", "long", anchors, runs, circle(21_600))
+    assert (tmp_path / "r.html").stat().st_size < 1_200_000
+
+
+def test_the_picture_shows_both_tracks_and_the_blockage(tmp_path):
+    runs = {name: run_of(circle(30, offset=offset), WORKSHOP.anchors) for name, offset in (("a", 0.1), ("b", 1))}
+    write_picture(tmp_path / "p.png", WORKSHOP.anchors, runs, circle(30), WORKSHOP.walls)
+    pixels = (imread(tmp_path / "p.png")[..., :3] * 255).round().astype(int) @ (65536, 256, 1)
+    assert np.count_nonzero(pixels == int(plots.BLOCKED[1:], 16)) > 3000
+    assert all(np.count_nonzero(pixels == int(plots.colour(index)[1:], 16)) > 200 for index in (0, 1))
