@@ -23,13 +23,14 @@ _DEAD_AFTER = 4.0  # times as long as it takes to fall silent
 _TOO_LONG, _TOO_SHORT, _RIGHT = 1.0, 3.0, -4.0
 _CONVICTED = 30.0
 _TOURED = 2.0  # m that the robot must have moved before a long reading is more than a blockage
+_DISCORD = 15  # seconds more with ranges that fit no position than without
 _MATCHES = 8  # seconds in which an anchor must read another's distance
 
 
 class _Anchor:
     def __init__(self, t: float) -> None:
-        self.heard = self.reviewed = t
-        self.count = 0  # of the ranges since the review
+        self.heard = self.counted_from = t
+        self.count = -1  # of the ranges since then
         self.residuals: deque[float] = deque(maxlen=64)  # likewise
         self.latest: LinkReport | None = None  # of those that were used
         self.p_nlos = math.nan
@@ -37,6 +38,23 @@ class _Anchor:
         self.mean_residual = math.nan
         self.problem: Problem | None = None
         self.acquit()
+
+    def close_second(self, longest: float) -> float | None:
+        """Update the averages. Returns the median residual since the last time, if there is one."""
+        elapsed = self.heard - self.counted_from
+        if elapsed < 0.5:
+            return None
+        if elapsed <= longest:  # an absence is not a rate
+            rate = self.count / elapsed
+            self.rate += _AVERAGED * (rate - self.rate) if self.rate else rate
+        self.count, self.counted_from, self.problem = 0, self.heard, None
+        if not self.residuals:
+            return None
+        residual = _median(self.residuals)
+        self.residuals.clear()
+        earlier = residual if math.isnan(self.mean_residual) else self.mean_residual
+        self.mean_residual = earlier + _AVERAGED * (residual - earlier)
+        return residual
 
     def acquit(self) -> None:
         self.suspicion = self.too_short = self.too_long = 0.0
@@ -52,6 +70,11 @@ class AnchorWatch:
         self._timeout: float = settings["sensor_timeout"]
         self._tolerance = 3.0 * settings["range_stddev"]
         self._watched: dict[str, _Anchor] = {}
+        self._discord = 0.0
+
+    @property
+    def in_discord(self) -> bool:
+        return self._discord >= _DISCORD
 
     def note(self, report: LinkReport) -> None:
         """Take the report of a range that reached the tracker."""
@@ -88,11 +111,27 @@ class AnchorWatch:
     def review(self, t: float, locate: Callable[[], Sequence[float] | None]) -> None:
         """Judge the last second or so. `locate` gives the robot's position, and is called only if need be."""
         in_view = self.in_view(t)
+        residuals = {}
         for name, anchor in list(self._watched.items()):
-            if name in in_view:
-                self._review_heard(name, anchor, t, locate, in_view)
-            elif t - anchor.heard > _DEAD_AFTER * self._patience(anchor):
+            if t - anchor.heard > _DEAD_AFTER * self._patience(anchor):
                 self._review_silent(name, anchor, locate(), in_view)
+            elif (residual := anchor.close_second(_DEAD_AFTER * self._patience(anchor))) is not None:
+                residuals[name] = residual
+        wrong = sum(abs(residual) > self._tolerance for residual in residuals.values())
+        # An anchor is blamed only against a track that most of the others bear out.
+        borne_out = len(residuals) - wrong >= max(len(residuals) / 2, min(3, len(residuals)))
+        discord = not borne_out and min(residuals.values()) < -self._tolerance
+        self._discord = min(max(self._discord + (1 if discord else -1), 0), 1.5 * _DISCORD)
+        position = locate() if wrong and borne_out else None
+        for name, residual in residuals.items():
+            anchor = self._watched[name]
+            if abs(residual) <= self._tolerance:
+                anchor.suspicion += _RIGHT
+            elif position is not None:
+                self._suspect(name, anchor, residual, position, in_view)
+            if anchor.suspicion < 0.0:
+                anchor.acquit()
+            anchor.problem = _verdict(name, anchor)
 
     def _patience(self, anchor: _Anchor) -> float:
         return max(self._timeout, _SILENT_AFTER / anchor.rate) if anchor.rate else _SILENT_AFTER * self._timeout
@@ -109,59 +148,31 @@ class AnchorWatch:
         elif anchor.problem is None or distance > 2.0 * reach:
             del self._watched[name]
 
-    def _review_heard(
-        self, name: str, anchor: _Anchor, t: float, locate: Callable[[], Sequence[float] | None], in_view: list[str]
-    ) -> None:
-        elapsed = t - anchor.reviewed
-        if not anchor.count or elapsed < 0.5:
-            return
-        if elapsed <= _DEAD_AFTER * self._patience(anchor):
-            rate = anchor.count / elapsed
-            anchor.rate += _AVERAGED * (rate - anchor.rate) if anchor.rate else rate
-        anchor.count, anchor.reviewed, anchor.problem = 0, t, None
-        if not anchor.residuals:
-            return
-        residual = _median(anchor.residuals)
-        anchor.residuals.clear()
-        known = not math.isnan(anchor.mean_residual)
-        anchor.mean_residual = residual + (1.0 - _AVERAGED) * (anchor.mean_residual - residual) if known else residual
-        seconds = min(elapsed, 2.0)
-        if abs(residual) <= self._tolerance:
-            anchor.suspicion += _RIGHT * seconds
-        elif (position := locate()) is not None:
-            self._suspect(name, anchor, residual, seconds, position, in_view)
-        if anchor.suspicion < 0.0:
-            anchor.acquit()
-        elif anchor.suspicion:
-            anchor.problem = self._verdict(name, anchor)
-
     def _suspect(
-        self, name: str, anchor: _Anchor, residual: float, seconds: float, position: Sequence[float], in_view: list[str]
+        self, name: str, anchor: _Anchor, residual: float, position: Sequence[float], in_view: list[str]
     ) -> None:
-        growth = _TOO_LONG if residual > 0.0 else _TOO_SHORT
-        anchor.suspicion = min(anchor.suspicion + growth * seconds, 1.5 * _CONVICTED)
+        anchor.suspicion = min(anchor.suspicion + (_TOO_LONG if residual > 0.0 else _TOO_SHORT), 1.5 * _CONVICTED)
+        anchor.convicted |= anchor.suspicion >= _CONVICTED
         anchor.too_short, anchor.too_long = max(anchor.too_short, -residual), max(anchor.too_long, residual)
         anchor.first_wrong_at = anchor.first_wrong_at or position
         anchor.toured |= math.dist(position, anchor.first_wrong_at) > _TOURED
         anchor.seconds_wrong += 1
         reading = math.dist(position, self._positions[name]) + residual
-        for other in in_view:
-            if other != name and abs(math.dist(position, self._positions[other]) - reading) < self._closeness(residual):
-                anchor.matches[other] += 1
-        anchor.convicted = anchor.convicted or anchor.suspicion >= _CONVICTED
+        close = min(0.3 * abs(residual), 3.0 * self._tolerance)
+        anchor.matches.update(
+            other for other in in_view if abs(math.dist(position, self._positions[other]) - reading) < close
+        )
 
-    def _closeness(self, residual: float) -> float:
-        return min(0.3 * abs(residual), 3.0 * self._tolerance)
 
-    def _verdict(self, name: str, anchor: _Anchor) -> Problem | None:
-        other, matches = max(anchor.matches.items(), key=lambda item: item[1], default=("", 0))
-        if not anchor.convicted or not (anchor.too_short or anchor.toured):
-            return None
-        if matches >= max(_MATCHES, 0.7 * anchor.seconds_wrong):
-            return problem("anchor_swapped", anchor=name, other=other)
-        if anchor.too_short:
-            return problem("anchor_misplaced", anchor=name, size=anchor.too_short)
-        return problem("persistent_residual", anchor=name, size=anchor.too_long)
+def _verdict(name: str, anchor: _Anchor) -> Problem | None:
+    if not (anchor.convicted and (anchor.too_short or anchor.toured)):
+        return None
+    other, matches = max(anchor.matches.items(), key=lambda item: item[1], default=("", 0))
+    if matches >= max(_MATCHES, 0.7 * anchor.seconds_wrong):
+        return problem("anchor_swapped", anchor=name, other=other)
+    if anchor.too_short:
+        return problem("anchor_misplaced", anchor=name, size=anchor.too_short)
+    return problem("persistent_residual", anchor=name, size=anchor.too_long)
 
 
 def _median(values: Collection[float]) -> float:

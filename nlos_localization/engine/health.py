@@ -11,7 +11,7 @@ from nlos_localization.core.arrays import Vector3
 from nlos_localization.core.results import LinkReport
 from nlos_localization.engine.anchor_watch import AnchorWatch
 from nlos_localization.engine.guard import GuardedTracker
-from nlos_localization.engine.inputs import NOTICE
+from nlos_localization.engine.inputs import NOTICE, Input
 from nlos_localization.engine.motion_screen import ImuScreen, OdometryScreen
 from nlos_localization.engine.problems import drop_problem, problem
 from nlos_localization.engine.range_screen import RangeScreen, some_ids
@@ -41,32 +41,33 @@ class Health:
         self._settings, self._anchors = settings, anchors
         self._streams = {stream.account.name: stream for stream in streams}
         self._timeout: float = settings["sensor_timeout"]
+        self._grace = _GRACE * self._timeout
         self._watch = AnchorWatch(settings, anchors)
         self._expected = {"range"} | {name.partition(".")[0] for name in settings}  # inputs that the user has set up
         self._expected -= {name for name in ("imu", "odom") if not settings[f"{name}.enabled"]}
         self._began = math.inf
         self._used = -math.inf  # the stamp of the last range that was used
-        self._starting_since = math.inf
-        self._any_known = False  # whether a range has ever reached the tracker
+        self._flow_start = self._flow_end = -math.inf  # of the latest unbroken run of ranges through the tracker
         self._restarts = self._failures = 0
         self._events: dict[str, tuple[float, Problem]] = {}  # by code
         self._seen: dict[tuple[str, str], Problem] = {}  # by code and subject
 
     def note(self, report: LinkReport) -> None:
         """Take a report that the tracker has completed."""
+        t = report.t
         if report.status == "used":
-            self._used, self._starting_since = report.t, math.inf
-        elif report.status == "starting":
-            self._starting_since = min(self._starting_since, report.t)
-        else:
+            self._used = t
+        elif report.status != "starting":
             self._streams["range"].account.drop(report.status)
-        self._any_known = True
+        if abs(t - self._flow_end) > self._grace:
+            self._flow_start = t
+        self._flow_end = t
         self._watch.note(report)
 
     def clock_went_back(self, t: float, jump: float) -> None:
         self.ranges.forget_links()
         self._watch.forget()
-        self.next_review, self._began, self._used, self._starting_since = -math.inf, t, -math.inf, math.inf
+        self.next_review, self._began, self._used = -math.inf, t, -math.inf
         self._restarts = self.guard.restarts
         self._events = {"clock_jump": (t, problem("clock_jump", jump=jump))}
         for stream in self._streams.values():
@@ -127,7 +128,7 @@ class Health:
         account = stream.account
         if not account.received:
             nothing_came = name == "range" and self._began == math.inf
-            if nothing_came or (name in self._expected and t - self._began > _GRACE * self._timeout):
+            if nothing_came or (name in self._expected and t - self._began > self._grace):
                 yield problem("input_silent", input=name, since="yet")
             return
         if t - account.heard > self._timeout and account.heard > -math.inf:
@@ -141,12 +142,17 @@ class Health:
         yield from particular
         for reason in account.notable_reasons(t):
             if reason not in _UNREMARKABLE and not any(found.severe for found in particular):
-                detail = f" ({some_ids(self.ranges.unknown_anchors)})" if reason == "unknown_anchor" else ""
-                yield drop_problem(reason, name, account.dropped[reason], detail)
+                yield drop_problem(reason, name, account.dropped[reason], self._whose(account, reason))
+
+    def _whose(self, account: Input, reason: str) -> str:
+        if reason == "unknown_anchor":
+            return f" (ids {some_ids(self.ranges.unknown_anchors)})"
+        anchor = account.latest_anchor.get(reason)
+        return "" if anchor is None else f" (the latest of anchor {some_ids([anchor])})"
 
     def _range_problems(self) -> Iterator[Problem]:
         screen, dropped = self.ranges, self._streams["range"].account.dropped
-        if not self._any_known and sum(dropped.get(reason, 0) for reason in _FOREIGN) >= _ENOUGH:
+        if self._flow_end == -math.inf and sum(dropped.get(reason, 0) for reason in _FOREIGN) >= _ENOUGH:
             if screen.unknown_anchors:
                 seen, configured = screen.unknown_anchors, list(self._anchors)
                 yield problem("no_known_anchor", seen=some_ids(seen), configured=some_ids(configured))
@@ -154,17 +160,21 @@ class Health:
                 yield problem("no_known_tag", seen=some_ids(screen.unlisted_tags), configured=some_ids(screen.tags))
         if not screen.tags and len(screen.unlisted_tags) > 1:
             yield problem("several_tags", seen=some_ids(screen.unlisted_tags))
+        if screen.misfit:
+            yield problem("wrong_unit", size=screen.misfit)
         if screen.all_constant:
             yield problem("ranges_constant")
 
     def _filter_problems(self, t: float) -> Iterator[Problem]:
         tracker = self.guard.tracker
-        settled = t - self._began > _GRACE * self._timeout
-        in_view = len(self._watch.in_view(t))
-        if 0 < in_view < 3 and settled:
-            yield problem("too_few_anchors", count=in_view)
-        elif in_view and t - self._starting_since > 2.0 * _GRACE * self._timeout:
-            yield problem("no_fix", count=in_view)
+        if t - self._flow_end <= self._timeout and self._flow_end - self._flow_start > self._grace:
+            in_view = len(self._watch.in_view(t - self._grace))
+            if in_view < 3:
+                yield problem("too_few_anchors", count=in_view)
+            elif not tracker.motion_model:
+                yield problem("no_fix", count=in_view)
+            elif self._watch.in_discord and not self.ranges.misfit:
+                yield problem("ranges_disagree")
         if tracker.motion_model and self._timeout < t - self._used < math.inf:
             yield problem("blind", quiet=t - self._used)
         if tracker.height_unobservable:

@@ -9,7 +9,7 @@ from nlos_localization.core.results import LinkReport
 NOTICE = 10.0  # s for which a passing event stays in the status
 _PERIOD = 2.0  # s over which shares are judged, at the least
 _ENOUGH = 20  # measurements over which shares are judged, at the least
-_OFTEN = 0.1
+_OFTEN, _SEVERAL = 0.04, 4  # the share and the count of drops that are worth a notice
 _NEVER_NORMAL = ("bad_stamp", "future", "overflow", "implausible")  # one of these is worth a notice
 
 
@@ -18,6 +18,7 @@ class Input:
         self.name = name
         self.received = 0
         self.dropped: dict[str, int] = {}
+        self.latest_anchor: dict[str, str] = {}  # of the dropped ranges, by reason
         self.rate = 0.0
         self.heard = -math.inf  # the Localizer's time when a measurement last came, whatever its stamp
         self._noticed: dict[str, float] = {}  # reasons for dropping, and when they were last frequent
@@ -29,6 +30,7 @@ class Input:
         self.dropped[reason] = self.dropped.get(reason, 0) + 1
         if report is not None:
             report.status = reason
+            self.latest_anchor[reason] = report.anchor
 
     def review(self, t: float) -> None:
         """Measure the rate, and note the reasons for which much has been dropped of late."""
@@ -46,7 +48,7 @@ class Input:
         return sorted({*lately, *self._frequent(self.received - self._received_before)})
 
     def _frequent(self, count: int) -> list[str]:
-        often = max(_OFTEN * count, _ENOUGH / 2)
+        often = max(_OFTEN * count, _SEVERAL)
         return [
             reason
             for reason, total in self.dropped.items()

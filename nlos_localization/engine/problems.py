@@ -77,6 +77,11 @@ PROBLEMS = {
         "Spell tags.ids as the driver does",
         severe=True,
     ),
+    "wrong_unit": Entry(
+        "The ranges are far too {size} for the distances between the anchors",
+        "Check the unit of the ranges, and that the anchors' positions are in metres",
+        severe=True,
+    ),
     "several_tags": Entry(
         "Ranges come from the tags {seen}, and all are taken for one tag at the body's origin",
         "List this robot's tags in tags.ids, each with its tags.<id>.position",
@@ -108,9 +113,13 @@ PROBLEMS = {
     ),
     # Of the filter
     "no_fix": Entry(
-        "Ranges come from {count} anchors, but agree on no position",
-        "Check the anchors' positions and ids, the ranges' unit, and range_stddev",
+        "Ranges come from {count} anchors, but too far apart in time to give a position",
+        "Raise the ranging rate, so that 3 anchors answer within a second or so",
         severe=True,
+    ),
+    "ranges_disagree": Entry(
+        "The ranges have long agreed on no one position, and some read too short, which no blocked link does",
+        "Check the anchors' positions and ids, range_scale and range_stddev: run nlos-localization survey or calibrate",
     ),
     "too_few_anchors": Entry(
         "Only {count} of the anchors can be heard, and a position takes 3",
@@ -150,6 +159,6 @@ def problem(code: str, **details: object) -> Problem:
     return Problem(code, f"{cause}. {remedy}.".format(**details), severe)
 
 
-def drop_problem(reason: str, name: str, count: int, detail: str = "") -> Problem:
+def drop_problem(reason: str, name: str, count: int, detail: str) -> Problem:
     cause, remedy, _ = DROP_REASONS[reason]
-    return Problem(reason, f"Dropped {count} of the {name} input, as {cause}{detail}. {remedy}.")
+    return Problem(reason, f"Dropped from the {name} input, {count} so far{detail}: {cause}. {remedy}.")

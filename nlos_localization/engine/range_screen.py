@@ -6,6 +6,7 @@ import math
 import statistics
 from collections import deque
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 
 from nlos_localization.core.arrays import Vector3
 from nlos_localization.core.measurements import Range
@@ -14,6 +15,7 @@ from nlos_localization.settings import Settings
 _RECENT = 32  # ranges that each link remembers
 _LARGEST_POWER = 1000.0  # dB
 _NAMED = 8  # ids that a message lists
+_FRESH = 2.0  # s
 _FORGOTTEN = 30.0  # s of silence after which a link is forgotten
 _FROZEN_AFTER = 1.5  # s; real radios repeat a stale value for up to a second
 _FROZEN_REPEATS = 8
@@ -54,7 +56,7 @@ class _Link:
         values = [value for _, value in self.recent]
         if self.repeats >= _FROZEN_REPEATS or len(set(values)) < 4:
             return None
-        return (sum(a == b for a, b in zip(values, values[1:])) + 2) / (len(values) + 2)
+        return (sum(a == b for a, b in pairwise(values)) + 2) / (len(values) + 2)
 
 
 class RangeScreen:
@@ -68,6 +70,13 @@ class RangeScreen:
         self.unknown_anchors: list[str] = []  # the first few
         self.unlisted_tags: list[str] = []  # likewise
         self.all_constant = False
+        self._slack = 100.0 * settings["range_stddev"]  # m that blocked links may add
+        self._misfits: deque[str] = deque(maxlen=3)  # of the last reviews
+
+    @property
+    def misfit(self) -> str:
+        """How ranges and layout keep failing to fit: "long", "short", or not at all."""
+        return self._misfits[0] if self._misfits and self._misfits.count(self._misfits[0]) == 3 else ""
 
     def is_ours(self, tag: str | None) -> bool:
         if tag is None or tag in self.tags:
@@ -107,12 +116,26 @@ class RangeScreen:
         return {anchor: link.value for (anchor, _), link in self._links.items() if link.frozen}
 
     def review(self, t: float, driven: float) -> None:
-        """Find frozen links. `driven` is the distance that the wheels have covered so far.
+        """`driven` is the distance that the wheels have covered so far."""
+        self._links = {key: link for key, link in self._links.items() if t - link.newest < _FORGOTTEN}
+        self._misfits.append(self._triangle_test(t))
+        self._find_frozen(driven)
 
-        Equal values prove nothing by themselves: a still tag's quantized ranges repeat, and a simulator's without
+    def _triangle_test(self, t: float) -> str:
+        """Two ranges and their anchors' distance make a triangle wherever the tag is, unless their units differ."""
+        fresh = {anchor: link.value for (anchor, _), link in self._links.items() if t - link.newest < _FRESH}
+        long = short = 0
+        for (one, first), (other, second) in pairwise(fresh.items()):
+            between = math.dist(self._anchors[one], self._anchors[other])
+            long += abs(first - second) > 3.0 * between + self._slack
+            short += 3.0 * (first + second) < between
+        most = max(len(fresh) / 2, 3)  # one bad anchor spoils two triangles
+        return "long" if long >= most else "short" if short >= most else ""
+
+    def _find_frozen(self, driven: float) -> None:
+        """Equal values prove nothing by themselves: a still tag's quantized ranges repeat, and a simulator's without
         noise do so for ever. It takes other links that keep changing, or wheels that turn.
         """
-        self._links = {key: link for key, link in self._links.items() if t - link.newest < _FORGOTTEN}
         links = list(self._links.values())
         steady = [link for link in links if link.repeats >= _FROZEN_REPEATS]
         steady = [link for link in steady if link.newest - link.since >= _FROZEN_AFTER]
