@@ -1,0 +1,136 @@
+"""Calibration of a site's radios from one run, with the true track or without."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from nlos_localization.calibration.noise_models import ErrorSample
+from nlos_localization.calibration.offsets import RangeFit, fit_offsets
+from nlos_localization.calibration.placement import Suspect, describe_suspects, find_suspects
+from nlos_localization.calibration.sightings import FEWEST_RANGES, RangeLog, Sightings, collect_ranges, sight
+from nlos_localization.core.errors import InputError
+from nlos_localization.core.measurements import Measurement
+from nlos_localization.core.results import Estimate
+from nlos_localization.io.ids import listed
+from nlos_localization.io.replay import replay
+from nlos_localization.io.tracks import Track
+from nlos_localization.localizer import Localizer
+from nlos_localization.settings import Settings
+
+MAX_SMOOTHED = 200_000  # measurements: the smoother keeps a belief for each
+_FEWEST_CLEAR = 0.15
+_UNUSUAL_OFFSET = 0.3  # m
+_WORST_NOISE = 10.0  # stated range errors
+
+Anchors = Mapping[str, Sequence[float]]
+Stream = Callable[[], Iterable[Measurement]]
+
+
+@dataclass
+class Calibration:
+    ranges: RangeFit
+    suspects: dict[str, Suspect]
+    left_out: dict[str, str] = field(default_factory=dict)  # the anchors that get no offset, and why
+    warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def errors(self) -> ErrorSample:
+        """What is left after calibration, blocked ranges included."""
+        return ErrorSample(self.ranges.errors, self.ranges.seen.shares().sum())
+
+    def parameters(self) -> dict[str, Any]:
+        offsets = zip(self.ranges.seen.ids, self.ranges.site.offsets)
+        values = {
+            f"anchors.{name}.offset": round(float(value), 4) for name, value in offsets if name not in self.left_out
+        }
+        return {"range_scale": round(float(self.ranges.site.scale), 5), **values}
+
+
+def calibrate(measurements: Stream, anchors: Anchors, settings: Settings, truth: Track | None = None) -> Calibration:
+    """`measurements` gives a fresh stream at each call."""
+    log = collect_ranges(measurements())
+    if truth is None:
+        seen, suspects = _smooth_without_suspects(measurements, log, anchors, settings)
+    else:
+        seen = _usable(sight(log, truth, settings), anchors)
+        suspects = find_suspects(fit_offsets(seen, anchors, settings, true_track=True), anchors)
+    warnings = describe_suspects(suspects, anchors)
+    sound = [name for name in seen.ids if name not in suspects]
+    if len(sound) < len(suspects) or (truth is None and len(sound) < _fewest_anchors(settings)):
+        frames = "" if truth is None else ". The track may be in another frame than the anchors"
+        raise InputError(f"too few anchors fit their positions: {'; '.join(warnings)}{frames}")
+    ranges = fit_offsets(seen.of(sound), anchors, settings, true_track=truth is not None)
+    if ranges.fit.errors.stddev > _WORST_NOISE * settings["range_stddev"] or abs(ranges.site.scale - 1.0) > 0.25:
+        raise InputError(
+            f"the ranges miss the track by {ranges.fit.errors.stddev:.2g} m even at a scale of {ranges.site.scale:.2f}: "
+            "check their unit, and that track and anchors share a frame and a clock. Or raise range_stddev"
+        )
+    result = Calibration(ranges, suspects, dict.fromkeys(suspects, "not where the anchors file says"), warnings)
+    result.left_out |= {name: f"fewer than {FEWEST_RANGES} ranges" for name in anchors if name not in seen.ids}
+    for name, clear in zip(sound, ranges.clear_shares()):
+        if clear < _FEWEST_CLEAR:
+            result.left_out[name] = f"only {clear:.0%} of its ranges look clear"
+    for reason in dict.fromkeys(result.left_out.values()):
+        warnings.append(f"no offset for {listed(n for n, why in result.left_out.items() if why == reason)}: {reason}")
+    for name, own in zip(sound, ranges.site.offsets - np.median(ranges.site.offsets)):
+        if abs(own) > _UNUSUAL_OFFSET and name not in result.left_out:
+            warnings.append(
+                f"anchor '{name}' reads {own:+.2f} m against the others, which is now its offset. That is right for an "
+                "antenna delay, but not if it is misplaced or was blocked all the time"
+            )
+    if truth is None:
+        result.notes.append("with no true track, the smoother's is used: the noise models come out too narrow")
+        if seen.t[-1] < log.t[0] + 0.9 * np.ptp(log.t):
+            result.notes.append(f"only the first {seen.t[-1] - log.t[0]:.0f} s were used")
+    return result
+
+
+def smoothed_track(measurements: Iterable[Measurement], anchors: Anchors, settings: Settings) -> Track:
+    """By the default filter, which learns offsets as it runs."""
+    localizer = Localizer(anchors, {**settings, "filter": Settings()["filter"]}, keep_history=True)
+    times = [found.t for found in replay(localizer, islice(measurements, MAX_SMOOTHED)) if isinstance(found, Estimate)]
+    estimates = localizer.smoothed(sorted(set(times))) if times else []
+    if len(estimates) < 2:
+        raise InputError("the ranges give no track: `nlos-localization run` on this input says why")
+    return Track.from_estimates(estimates)
+
+
+def _fewest_anchors(settings: Settings) -> int:
+    """One more than a position takes."""
+    return 3 if settings["two_d_mode"] else 4
+
+
+def _usable(seen: Sightings, anchors: Anchors) -> Sightings:
+    counts = np.bincount(seen.anchor)
+    ids = [name for name, count in zip(seen.ids, counts) if name in anchors and count >= FEWEST_RANGES]
+    if not ids:
+        raise InputError(f"no anchor of {listed(anchors)} has {FEWEST_RANGES} ranges on the track: record for longer")
+    seen = seen.of(ids).thinned()
+    if not seen.moves():
+        raise InputError("the tag hardly moves, so an offset cannot be told from a blocked link: drive around the site")
+    return seen
+
+
+def _smooth_without_suspects(
+    measurements: Stream, log: RangeLog, anchors: Anchors, settings: Settings
+) -> tuple[Sightings, dict[str, Suspect]]:
+    """A misplaced anchor bends the track, and so casts doubt on others: leave out the worst, and look again."""
+    excluded: set[str] = set()
+    while True:
+        trusted = {name: position for name, position in anchors.items() if name not in excluded}
+        seen = _usable(sight(log, smoothed_track(measurements(), trusted, settings), settings), anchors)
+        if len(seen.ids) < _fewest_anchors(settings):
+            raise InputError(
+                f"without a true track, offsets show only where ranges disagree, which takes "
+                f"{_fewest_anchors(settings)} anchors; this input has {len(seen.ids)}. Give a track with --truth"
+            )
+        suspects = find_suspects(fit_offsets(seen, anchors, settings, true_track=True), anchors)
+        worst = next((name for name in suspects if name not in excluded), None)
+        if worst is None or len(seen.ids) - len(excluded) <= _fewest_anchors(settings):
+            return seen, suspects
+        excluded |= {worst, suspects[worst].place_of or worst}

@@ -1,0 +1,106 @@
+"""The pictures of `calibrate` and `coverage`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import BoundaryNorm
+from matplotlib.figure import Figure
+from scipy.special import ndtr
+
+from nlos_localization.calibration.coverage import Coverage
+from nlos_localization.calibration.noise_models import FittedModel
+from nlos_localization.calibration.offsets import RangeFit
+from nlos_localization.core.arrays import Array
+from nlos_localization.evaluation.plots import BLOCKED, INK, MAX_LINKS, STYLE, colour, draw_map, literal
+from nlos_localization.io.atomic import atomic_path
+
+_GREY = "#c3cad3"
+_LEVELS = np.array([0.0, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0, 5.0])  # range errors
+_ANCHORS_IN_A_ROW = 4
+
+
+def plot_calibration(path: Path, errors: Array, models: Mapping[str, FittedModel], ranges: RangeFit | None) -> None:
+    """Each noise model's density and quantiles, and each anchor's errors with its fitted line."""
+    shown = [] if ranges is None else sorted(np.argsort(ranges.clear_shares())[:MAX_LINKS])
+    rows = -(-len(shown) // _ANCHORS_IN_A_ROW)
+    with _figure(path, 11.0, 5.4 + 2.0 * rows) as figure:
+        grid = figure.add_gridspec(2 + rows, len(models) * _ANCHORS_IN_A_ROW, height_ratios=[1.35] * 2 + [1.0] * rows)
+        for index, (name, fitted) in enumerate(models.items()):
+            columns = slice(index * _ANCHORS_IN_A_ROW, (index + 1) * _ANCHORS_IN_A_ROW)
+            _draw_density(figure.add_subplot(grid[0, columns]), errors, name, fitted)
+            _draw_quantiles(figure.add_subplot(grid[1, columns]), errors, fitted)
+        for index, number in enumerate(shown if ranges else ()):
+            row, column = divmod(index, _ANCHORS_IN_A_ROW)
+            axes = figure.add_subplot(grid[2 + row, column * len(models) : (column + 1) * len(models)])
+            assert ranges is not None
+            _draw_anchor(axes, ranges, number, label=column == 0)
+
+
+def plot_coverage(path: Path, coverage: Coverage, anchors: Mapping[str, Sequence[float]], range_stddev: float) -> None:
+    maps = {"Horizontal error": coverage.horizontal, "With the worst one anchor blocked": coverage.one_blocked}
+    if coverage.vertical is not None:
+        maps["Height error"] = coverage.vertical
+    shape = np.clip(np.ptp(coverage.y) / np.ptp(coverage.x), 0.3, 1.4)
+    rows, columns, width = (len(maps), 1, 8.0) if shape < 0.45 else (1, len(maps), 4.4)
+    colours = matplotlib.colormaps["YlGnBu"](np.linspace(0.03, 0.75, len(_LEVELS) - 1))
+    scale = matplotlib.colors.ListedColormap(colours).with_extremes(over=BLOCKED, bad=_GREY)
+    norm = BoundaryNorm(_LEVELS * range_stddev, scale.N)
+    with _figure(path, columns * width + 0.9, rows * (0.87 * width * shape + 0.8) + 0.4) as figure:
+        panels = figure.subplots(rows, columns)
+        for axes, (title, values) in zip(panels, maps.items()):
+            image = axes.pcolormesh(coverage.x, coverage.y, np.ma.masked_invalid(values), cmap=scale, norm=norm)
+            draw_map(axes, anchors, {}, None)
+            margin = 0.06 * max(np.ptp(coverage.x), np.ptp(coverage.y))
+            axes.set(xlim=coverage.x[[0, -1]] + [-margin, margin], ylim=coverage.y[[0, -1]] + [-margin, margin])
+            axes.set_title(title)
+        label = "m (grey: no unique fix)" if np.isinf(coverage.one_blocked).any() else "m"
+        figure.colorbar(image, ax=list(panels), extend="max", label=label, format="%.3g", shrink=0.85)
+
+
+@contextmanager
+def _figure(path: Path, width: float, height: float) -> Iterator[Figure]:
+    with matplotlib.rc_context(STYLE):
+        figure = Figure(figsize=(width, height), constrained_layout=True)
+        yield figure
+        with atomic_path(path) as draft:
+            figure.savefig(draft, dpi=110)
+
+
+def _draw_density(axes: Axes, errors: Array, name: str, fitted: FittedModel) -> None:
+    low, high = np.quantile(errors, [0.005, 0.97])
+    edges = np.linspace(low - 0.1 * (high - low), high + 0.1 * (high - low), 61)
+    axes.stairs(np.histogram(errors, edges)[0] / len(errors) / np.diff(edges), edges, fill=True, color=_GREY)
+    grid = np.linspace(edges[0], edges[-1], 400)
+    axes.plot(grid, np.exp(fitted.model.log_density(grid)), color=colour(0), lw=1.6)
+    axes.set(title=f"{name}: largest gap {fitted.gap:.1%}", xlabel="error (m)", ylabel="density (1/m)")
+
+
+def _draw_quantiles(axes: Axes, errors: Array, fitted: FittedModel) -> None:
+    scores = np.linspace(-3.0, 3.0, 49)
+    axes.plot(scores, np.quantile(errors, ndtr(scores)), "o", color="#9aa5b1", ms=3.5, label="measured")
+    axes.plot(scores, np.quantile(fitted.draws, ndtr(scores)), color=colour(0), lw=1.6, label="model")
+    axes.set(xlabel="percentile", ylabel="error (m)", xticks=range(-3, 4))
+    axes.set_xticklabels(["0.1", "2", "16", "50", "84", "98", "99.9"])
+    axes.legend(loc="upper left")
+
+
+def _draw_anchor(axes: Axes, ranges: RangeFit, number: int, label: bool) -> None:
+    rows, site = ranges.seen.anchor == number, ranges.site
+    measured, offset = ranges.seen.range[rows], site.offsets[number]
+    distances = (measured - offset) / site.scale - ranges.errors[rows]
+    colours = np.where(ranges.fit.clear[rows] > 0.5, colour(0), BLOCKED)
+    axes.scatter(distances, measured - distances, s=3, c=colours, alpha=0.4, linewidths=0)
+    ends = np.array([distances.min(), distances.max()])
+    line = offset + (site.scale - 1.0) * ends
+    axes.plot(ends, line, color=INK)
+    spread = ranges.fit.errors.stddev
+    top = np.clip(np.quantile(ranges.errors, 0.98), 6.0 * spread, 30.0 * spread)
+    axes.set(ylim=(line.min() - 4.0 * spread, line.max() + top), xlabel="distance (m)")
+    axes.set_title(f"{literal(ranges.seen.ids[number])}: offset {offset:+.2f} m")
+    axes.set_ylabel("range − distance (m)" if label else "")

@@ -1,0 +1,112 @@
+"""The model that survey and calibration share: range = scale × distance + common offset + the anchor's own."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from nlos_localization.calibration.robust_fit import DECISIVE, Fit, Problem, fit_robustly
+from nlos_localization.calibration.sightings import PLACE, Sightings
+from nlos_localization.core.arrays import Array
+from nlos_localization.settings import Settings
+
+UNKNOWN = 1e3  # m: the prior's spread for what only the ranges decide
+POWER_BEND = 0.3  # m: ranges bend this much with the signal's strength, which is no error of scale
+# Spreads of an anchor's own offset (m), the common offset (m) and the scale.
+TYPICAL_RADIOS = (0.06, 0.1, 0.004)
+_UNUSUAL_RADIOS = ((0.06, 1.0, 0.004), (0.06, 0.1, 0.05), (0.5, 1.0, 0.004), (0.5, 1.0, 0.05))
+
+
+class Site(NamedTuple):
+    """The model's parameters, or their standard deviations."""
+
+    positions: Array
+    own_offsets: Array
+    common_offset: float
+    scale: float
+
+    @property
+    def offsets(self) -> Array:
+        return self.own_offsets + self.common_offset
+
+    def vector(self, length: int = 0) -> Array:
+        """Padded with zeros to `length`."""
+        x = np.concatenate([self.positions.ravel(), self.own_offsets, self[2:]])
+        return np.pad(x, (0, max(length - len(x), 0)))
+
+    @staticmethod
+    def from_vector(x: Array, anchors: int) -> Site:
+        return Site(x[: 3 * anchors].reshape(-1, 3), x[3 * anchors : 4 * anchors], x[4 * anchors], x[4 * anchors + 1])
+
+
+def range_span(seen: Sightings) -> float:
+    """From the short ranges to the long ones."""
+    return float(np.ptp(np.quantile(seen.range, [0.05, 0.95])))
+
+
+def range_problem(
+    seen: Sightings, prior: Site, spread: Site, range_stddev: float, track_stddev: Array | None = None
+) -> Problem:
+    """With `track_stddev` (x, y, z), the track may be off by that much at each place: more parameters, at the end."""
+    anchors, count = len(seen.ids), len(seen.t)
+    size = 4 * anchors + 2
+    columns = [
+        3 * seen.anchor[:, None] + np.arange(3),
+        3 * anchors + seen.anchor,
+        np.full((count, 2), [size - 2, size - 1]),
+    ]
+    stddev = spread.vector()
+    if track_stddev is not None:
+        cells = np.round((seen.tag_position - np.median(seen.tag_position, axis=0)) / PLACE)
+        place = np.unique(cells, axis=0, return_inverse=True)[1].ravel()
+        columns.append(size + 3 * place[:, None] + np.arange(3))
+        stddev = np.concatenate([stddev, np.tile(track_stddev, place.max() + 1)])
+    index = np.column_stack(columns)
+
+    def lines_of_sight(x: Array) -> tuple[Array, Array]:
+        lines = x[index[:, :3]] - seen.tag_position
+        if track_stddev is not None:
+            lines -= x[index[:, 6:]]
+        return lines, np.sqrt(np.einsum("ij,ij->i", lines, lines) + 1e-12)
+
+    def residuals(x: Array) -> Array:
+        site = Site.from_vector(x, anchors)
+        return seen.range - site.scale * lines_of_sight(x)[1] - site.offsets[seen.anchor]
+
+    def jacobian(x: Array) -> sparse.csr_matrix:
+        lines, distances = lines_of_sight(x)
+        slopes = lines * (x[size - 1] / distances)[:, None]
+        values = np.column_stack([slopes, np.ones((count, 2)), distances, -slopes])[:, : index.shape[1]]
+        starts = index.shape[1] * np.arange(count + 1)
+        return sparse.csr_matrix((values.ravel(), index.ravel(), starts), shape=(count, len(x)))
+
+    return Problem(residuals, jacobian, prior.vector(len(stddev)), stddev, seen.shares(), seen.anchor, range_stddev)
+
+
+def fit_presuming_typical(
+    seen: Sightings, prior: Site, free: Array, start: Site, settings: Settings, track_stddev: Array | None = None
+) -> tuple[Problem, Fit]:
+    """For fits in which anchors (by the spreads `free`) or the track are unknown too.
+
+    Offsets and scale then show only in fine detail of the ranges, which antennas and signal strength bend as well.
+    So the radios count as typical, unless a wider prior fits decisively better.
+    """
+    count = len(seen.ids)
+
+    def spread(own: float, common: float, scale: float) -> Site:
+        return Site(free, np.full(count, own), common, scale)
+
+    problem = range_problem(seen, prior, spread(*TYPICAL_RADIOS), settings["range_stddev"], track_stddev)
+    typical = fit_robustly(problem, start.vector(len(problem.prior_mean)))
+    options = [(typical.cost, problem, typical)]
+    for radios in _UNUSUAL_RADIOS:
+        own, common, scale = np.greater(radios, TYPICAL_RADIOS)
+        spreads = spread(*radios).vector()
+        wider = replace(problem, prior_stddev=np.append(spreads, problem.prior_stddev[len(spreads) :]))
+        fit = fit_robustly(wider, typical.x)
+        if not scale or abs(Site.from_vector(fit.x, count).scale - prior.scale) * range_span(seen) > POWER_BEND:
+            options.append((fit.cost + DECISIVE + count * own + int(common) + int(scale), wider, fit))
+    return min(options, key=lambda option: option[0])[1:]

@@ -1,0 +1,123 @@
+"""Fits range offsets, the scale and the noise models, and writes them into a parameter file."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nlos_localization.calibration.calibrate import Calibration, calibrate
+from nlos_localization.calibration.noise_models import ErrorSample, FittedModel, fit_noise_models, read_errors
+from nlos_localization.cli.commissioning import check_picture, is_table, print_table, print_warnings, truth_from
+from nlos_localization.cli.options import (
+    add_settings_arguments,
+    input_from,
+    overrides_from,
+    print_notes,
+    progress,
+)
+from nlos_localization.core.arrays import Array
+from nlos_localization.core.errors import InputError
+from nlos_localization.core.measurements import Measurement
+from nlos_localization.io.atomic import check_outputs
+from nlos_localization.io.input import Input
+from nlos_localization.io.parameters import load_settings, named_files, write_parameters
+from nlos_localization.settings import Settings
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("input", type=Path, metavar="INPUT", help="a recording, a bag, or a table of ranging errors")
+    parser.add_argument("--out", type=Path, required=True, metavar="FILE", help="the parameter file to write")
+    parser.add_argument("--plot", type=Path, metavar="FILE", help="the fits as PNG, SVG or PDF; default: OUT.png")
+    parser.add_argument(
+        "--truth",
+        metavar="FILE|TOPIC",
+        help="a track, or a bag's pose topic; default: the input's, else the smoother's",
+    )
+    parser.add_argument("--anchors", type=Path, metavar="FILE", help="CSV or YAML; default: the input's anchors")
+    add_settings_arguments(parser, with_filter=False)
+
+
+def run(arguments: Namespace) -> None:
+    if arguments.out.is_dir() or not arguments.out.name:
+        raise InputError(f"{arguments.out} is a folder: name a file")
+    plot = arguments.plot or arguments.out.with_suffix(".png")
+    check_picture(plot)
+    if is_table(arguments.input):
+        if arguments.truth or arguments.anchors:
+            raise InputError(f"--truth and --anchors go with a recording or a bag; {arguments.input} is a single file")
+        settings = load_settings(arguments.params, overrides_from(arguments))
+        check_outputs([arguments.out, plot], [arguments.input, arguments.params, *named_files(settings)])
+        calibration, sample, values = None, read_errors(arguments.input), _with_anchors(settings, None)
+    else:
+        source = input_from(arguments)
+        truth = truth_from(source, arguments.truth)
+        check_outputs([arguments.out, plot], source.files)
+
+        def measurements() -> Iterable[Measurement]:
+            if truth is None:
+                return progress(source.measurements(), source.size(), "smoothing")
+            return progress(source.ranges(), description="reading")
+
+        calibration = calibrate(measurements, source.anchors, source.settings, truth)
+        print_notes([*source.notes, *calibration.notes])
+        sample = calibration.errors()
+        values = _with_anchors(source.settings, _anchors_file(source, arguments.anchors)) | calibration.parameters()
+
+    models = fit_noise_models(sample.errors)
+    for fitted in models.values():
+        values |= fitted.model.parameters()
+    from nlos_localization.calibration.plots import plot_calibration
+
+    plot_calibration(plot, sample.errors, models, calibration.ranges if calibration else None)
+    write_parameters(arguments.out, values)
+    if calibration:
+        _print_offsets(calibration)
+    _print_models(sample, models)
+    print(f"wrote {arguments.out} and {plot}")
+    print_warnings(calibration.warnings if calibration else ())
+
+
+def _anchors_file(source: Input, given: Path | None) -> Path | None:
+    """The file that the anchors came from, unless the parameters say where they are."""
+    if given or source.settings["anchors_file"] or source.settings["anchors.ids"]:
+        return given
+    return next((file for file in source.files if file.stem.lower() == "anchors" and file.is_file()), None)
+
+
+def _with_anchors(settings: Settings, anchors_file: Path | None) -> dict[str, Any]:
+    """The node does not know where its parameter file lies, so the anchors' file is named in full."""
+    values = dict(settings)
+    if anchors_file:
+        listed = {"anchors.ids", *(f"anchors.{name}.position" for name in settings["anchors.ids"])}
+        values = {name: value for name, value in values.items() if name not in listed}
+    if file := anchors_file or settings["anchors_file"]:
+        values["anchors_file"] = str(Path(file).expanduser().resolve())
+    return values
+
+
+def _print_offsets(calibration: Calibration) -> None:
+    ranges = calibration.ranges
+    rows = [["anchor", "offset", "±", "clear"]]
+    for name, offset, stddev, clear in zip(ranges.seen.ids, ranges.site.offsets, ranges.stddevs, ranges.clear_shares()):
+        if name not in calibration.left_out:
+            rows.append([name, f"{offset:+.3f}", f"{stddev:.3f}", f"{clear:.0%}"])
+    print_table(rows)
+    scale = f"± {ranges.scale_stddev:.4f}" if ranges.scale_stddev else "(kept: this run cannot show it)"
+    print(f"Metres; ± is one standard deviation. range_scale: {ranges.site.scale:.4f} {scale}.")
+    print(f"Clear ranges scatter by {ranges.fit.errors.stddev:.3f} m.\n")
+
+
+def _print_models(sample: ErrorSample, models: Mapping[str, FittedModel]) -> None:
+    def row(name: str, errors: Array, gap: str) -> list[str]:
+        return [name, *(f"{value:+.3f}" for value in np.percentile(errors, [5, 50, 95])), gap]
+
+    fitted = [row(name, model.draws, f"{model.gap:.1%}") for name, model in models.items()]
+    print_table([["error (m)", "5 %", "50 %", "95 %", "gap"], row("measured", sample.errors, ""), *fitted])
+    print(
+        f"{len(sample.errors):,} errors, worth {sample.independent:,.0f} independent ones: chance alone can leave a gap "
+        f"of {sample.tolerance():.0%} between distribution functions."
+    )

@@ -1,0 +1,129 @@
+"""Finds the anchors' positions, from ranges along a known track or from ranges between the anchors."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from nlos_localization.calibration.network import links_between_anchors, read_links, survey_network
+from nlos_localization.calibration.sightings import collect_ranges, sight
+from nlos_localization.calibration.survey import USELESS, Survey, survey_from_track
+from nlos_localization.cli.commissioning import is_table, print_table, print_warnings, truth_from
+from nlos_localization.cli.options import add_settings_arguments, overrides_from, print_notes, progress
+from nlos_localization.core.errors import InputError
+from nlos_localization.io.anchors import MAX_COORDINATE, write_anchors
+from nlos_localization.io.atomic import check_outputs
+from nlos_localization.io.ids import IdMatcher, listed
+from nlos_localization.io.input import open_input
+from nlos_localization.io.parameters import load_settings
+from nlos_localization.settings import Settings
+
+_FEWEST_ANCHORS = 3
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "input", type=Path, metavar="INPUT", help="a recording, a bag, or a table from,to,range between anchors"
+    )
+    parser.add_argument("--out", type=Path, required=True, metavar="FILE", help="the anchors, as CSV or YAML")
+    parser.add_argument("--truth", metavar="FILE|TOPIC", help="a track, or a bag's pose topic; default: the input's")
+    parser.add_argument(
+        "--height",
+        action="append",
+        default=[],
+        metavar="[ID=]Z",
+        help="known z of all anchors, or one; may be repeated",
+    )
+    parser.add_argument(
+        "--frame",
+        nargs=3,
+        default=(),
+        metavar=("ORIGIN", "X", "Y"),
+        help="without a track: the anchors at the origin, on the +x axis and at +y; default: the first three",
+    )
+    add_settings_arguments(parser, with_filter=False)
+
+
+def run(arguments: Namespace) -> None:
+    # The parameters may already name the file that is about to be made.
+    overrides = {**overrides_from(arguments), "anchors_file": ""}
+    if is_table(arguments.input):
+        if arguments.truth:
+            raise InputError(f"--truth goes with a recording or a bag, and {arguments.input} is a single file")
+        settings, truth = load_settings(arguments.params, overrides), None
+        check_outputs([arguments.out], [arguments.input, arguments.params])
+        log = read_links(arguments.input)
+    else:
+        source = open_input(arguments.input, arguments.params, None, overrides, need_anchors=False)
+        settings, truth = source.settings, truth_from(source, arguments.truth)
+        check_outputs([arguments.out], source.files)
+        log = collect_ranges(progress(source.ranges(), description="reading"))
+        print_notes(source.notes)
+
+    if truth is not None:
+        if arguments.frame:
+            raise InputError("--frame is for ranges between anchors; this input has a track, which sets the frame")
+        seen = sight(log, truth, settings)
+        survey = survey_from_track(seen, settings, _heights(arguments.height, seen.ids))
+    elif links := links_between_anchors(log):
+        survey = survey_network(links, settings, _heights(arguments.height, links.ids), arguments.frame)
+    else:
+        raise InputError(
+            f"{arguments.input} has no known track, and no ranges between anchors: add truth.csv, or give a track or "
+            "a pose topic with --truth"
+        )
+    if len(survey.anchors) < min(_FEWEST_ANCHORS, len(survey.anchors) + len(survey.undetermined)):
+        raise InputError(f"the ranges do not determine the anchors. {'. '.join(_reasons(survey))}")
+    write_anchors(arguments.out, {name: found.position.round(3) + 0.0 for name, found in survey.anchors.items()})
+    _print(survey)
+    print(f"wrote {len(survey.anchors)} anchors to {arguments.out}")
+    print_warnings(_warnings(survey, settings))
+
+
+def _heights(words: Sequence[str], ids: Sequence[str]) -> dict[str, float]:
+    heights, spelling = {}, IdMatcher(ids)
+    for word in sorted(words, key=lambda word: "=" in word):  # one anchor's height goes over that of all
+        name, _, text = word.rpartition("=")
+        try:
+            height = float(text)
+        except ValueError:
+            height = np.nan
+        if not abs(height) < MAX_COORDINATE:
+            raise InputError(f"--height takes metres, as in 2.4 for all anchors or {ids[0]}=2.4 for one, not '{word}'")
+        heights.update(dict.fromkeys([spelling(name)] if name else ids, height))
+    return heights
+
+
+def _print(survey: Survey) -> None:
+    rows = [["anchor", "x", "y", "z", "± xy", "± z", "clear"]]
+    for name, (position, stddev, clear, _) in survey.anchors.items():
+        figures = (f"{value:.2f}" for value in (*position.round(2) + 0.0, np.hypot(*stddev[:2])))
+        rows.append([name, *figures, f"{stddev[2]:.2f}" if stddev[2] else "given", f"{clear:.0%}"])
+    print_table(rows)
+    print(
+        f"Metres; ± is one standard deviation. Clear ranges were taken to read {survey.scale:.3f} × distance "
+        f"{survey.common_offset:+.2f} m, ± {survey.range_stddev:.2f} m."
+    )
+
+
+def _reasons(survey: Survey) -> list[str]:
+    names = defaultdict(list)
+    for name, reason in survey.undetermined.items():
+        names[reason].append(name)
+    return [f"{listed(ids)}: {reason}" for reason, ids in names.items()]
+
+
+def _warnings(survey: Survey, settings: Settings) -> Iterator[str]:
+    yield from survey.warnings
+    yield from (f"left out {reason}" for reason in _reasons(survey))
+    mirrored = {name: found.mirror[2] for name, found in survey.anchors.items() if found.mirror is not None}
+    if mirrored:
+        others = ", ".join(f"z = {height:.2f} for '{name}'" for name, height in list(mirrored.items())[:12])
+        yield f"mirror ambiguity: the ranges fit as well with {others}. If that is the true side, give --height"
+    limit = USELESS * settings["range_stddev"]
+    if unsure := [name for name, found in survey.anchors.items() if found.stddev[2] > limit]:
+        yield f"the ranges hardly show the height of {listed(unsure)}: measure it, and give it with --height"
