@@ -9,6 +9,7 @@ from nlos_localization.core.setting import Setting
 from nlos_localization.core.sigma_points import linearize, unscented
 from nlos_localization.filters.evidence import nlos_probabilities
 from nlos_localization.filters.interface import Epoch, Filter, Update
+from nlos_localization.filters.narrowing import narrowed
 
 
 class Ukf(Filter):
@@ -16,12 +17,13 @@ class Ukf(Filter):
 
     options = (Setting("ukf.alpha", 1.0, "Spread of the sigma points: 1 puts them √3 deviations out.", "", 1e-3, 1.0),)
     needs_epochs = False
+    rejects = False
 
     def update(self, prior: Gaussian, epoch: Epoch) -> Update:
         rule = unscented(epoch.dimension, self.settings["ukf.alpha"], kappa=3.0 - epoch.dimension)
-        expected = linearize(epoch.distances, prior, rule)
+        stddev = self.settings["range_stddev"]
+        expected = linearize(epoch.distances, narrowed(prior, epoch, stddev), rule)
         residuals = epoch.ranges - expected.mean
-        variance = self.settings["range_stddev"] ** 2
-        belief = kalman_update(prior, residuals, expected.jacobian, expected.error + variance * np.eye(len(residuals)))
-        p_nlos = nlos_probabilities(residuals, expected.variances(prior.covariance) + variance)
+        belief = kalman_update(prior, residuals, expected.jacobian, expected.error + stddev**2 * np.eye(len(residuals)))
+        p_nlos = nlos_probabilities(residuals, expected.variances(prior.covariance) + stddev**2)
         return Update(belief, residuals, p_nlos)

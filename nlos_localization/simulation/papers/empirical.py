@@ -1,0 +1,120 @@
+"""Sections V-A and V-C of Raitoharju et al. 2021: Student-t noise, and a walk with the errors of UWB."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from nlos_localization.core.arrays import Array
+from nlos_localization.core.gaussian import Gaussian
+from nlos_localization.filters.empirical import Empirical, default_noise
+from nlos_localization.filters.interface import Filter
+from nlos_localization.filters.ukf import Ukf
+from nlos_localization.noise.fitting import fit_spline
+from nlos_localization.simulation.papers import ranging
+from nlos_localization.simulation.papers.experiment import MEAN_ERROR, RMSE, Experiment, Figure, Samples
+from nlos_localization.simulation.papers.ranging import Motion, RangingTrial
+from nlos_localization.simulation.papers.skew_t import HEXAGON
+
+_FAR = 1e5  # from an anchor this far along the first axis, a range measures the first state
+_CLEAR_STDDEV = 0.1
+
+FIRST_STATE = Figure("mean error of x₁", np.mean)
+SECOND_STATE = Figure("mean error of x₂", np.mean, "second")
+
+
+class Trial(NamedTuple):
+    track: RangingTrial
+    learning: Array  # errors to fit a model to, apart from those of the track
+
+
+def _simulate_student(_: None, generator: np.random.Generator, quick: bool) -> Trial:
+    """(24) and (25), along the first axis of a plane in which nothing else moves."""
+    motion = Motion.random_force(1.0, 0.0)._replace(noise_factor=np.array([[0.0], [0.0], [1.0], [0.0]]))
+    variances = np.array([40.0, 1e-6, 4.0, 1e-6])
+    states = motion.wander(generator.normal(0.0, np.sqrt(variances)), 50, generator)
+    errors = np.sqrt(100 / 3) * generator.standard_t(3, 50 + 10**5)
+    anchors = np.array([[-_FAR, 0.0]])
+    ranges = ranging.distances(states, anchors) + errors[:50, None]
+    prior = Gaussian(np.zeros(4), np.diag(variances))
+    return Trial(RangingTrial(anchors, motion, 10.0, prior, states, ranges), errors[50:])
+
+
+def _state_errors(track: RangingTrial, method: Filter) -> Samples:
+    errors = np.abs([update.belief.mean for update in ranging.updates(track, method)] - track.states)
+    return {"error": errors[:, 0], "second": errors[:, 2]}
+
+
+def _fitted(trial: Trial, samples: int | None = None) -> Empirical:
+    return Empirical(trial.track.settings(fit_spline(trial.learning[:samples]).parameters()))
+
+
+def _student_empirical(trial: Trial, samples: int) -> Samples:
+    return _state_errors(trial.track, _fitted(trial, samples))
+
+
+def walk(errors: tuple[Array, Array] | None, generator: np.random.Generator, quick: bool) -> Trial:
+    """Round an ellipse at about 1 m/s. `errors` are to learn from and to draw from; without, the built-in model's."""
+    learning, verification = errors or default_noise(_CLEAR_STDDEV).sample(generator, (2, 3000))
+    motion, anchors = Motion.random_force(0.2, 0.5), 10.0 * HEXAGON
+    angles = generator.uniform(0.0, 2 * np.pi) + 0.2 * motion.step * np.arange(61 if quick else 201)
+    cos, sin = np.cos(angles), np.sin(angles)
+    start, *rest = np.column_stack([6 * cos, 4 * sin, -1.2 * sin, 0.8 * cos])
+    states = np.array(rest)
+    ranges = ranging.distances(states, anchors) + generator.choice(verification, (len(states), len(anchors)))
+    prior = Gaussian(generator.normal(start, 0.5), 0.25 * np.eye(4))
+    return Trial(RangingTrial(anchors, motion, _CLEAR_STDDEV, prior, states, ranges), learning)
+
+
+def _walk_gaussian(trial: Trial) -> Samples:
+    track = replace(trial.track, ranges=trial.track.ranges - trial.learning.mean(), range_stddev=trial.learning.std())
+    return ranging.track(track, Ukf(track.settings()))
+
+
+_TABLE_I = {"empirical, 10³ samples": (5.16, 2.05), "empirical, 10⁵ samples": (5.12, 2.04)}
+
+EXPERIMENTS = (
+    Experiment(
+        name="empirical-student-t",
+        title="Raitoharju et al. 2021, Table I",
+        cases={"Student-t": None},
+        simulate=_simulate_student,
+        methods={
+            "Kalman filter": lambda trial: _state_errors(trial.track, Ukf(trial.track.settings())),
+            "empirical, 10³ samples": partial(_student_empirical, samples=10**3),
+            "empirical, 10⁵ samples": partial(_student_empirical, samples=10**5),
+        },
+        figures=(FIRST_STATE, SECOND_STATE, RMSE._replace(name="RMSE of x₁")),
+        runs=300,
+        quick_runs=15,
+        published={
+            ("Student-t", method, figure.name): value
+            for method, values in _TABLE_I.items()
+            for figure, value in zip((FIRST_STATE, SECOND_STATE), values)
+        }
+        | {("Student-t", "Kalman filter", SECOND_STATE.name): 2.74},
+        notes="Each run fits its spline to new samples. The model is linear and has one dimension: no `link_state`.",
+    ),
+    Experiment(
+        name="empirical-uwb",
+        title="Raitoharju et al. 2021, section V-C, on other errors",
+        cases={"walk": None},
+        simulate=walk,
+        methods={
+            "empirical": lambda trial: ranging.track(trial.track, _fitted(trial)),
+            "ukf, the errors' moments": _walk_gaussian,
+            "link_state": lambda trial: ranging.link_state(trial.track),
+        },
+        figures=(MEAN_ERROR, RMSE),
+        runs=50,
+        quick_runs=3,
+        notes=(
+            "The paper's recordings are not available; on them it reports 0.5 m against the Gaussian filter's 1.5 m. "
+            "Here the walk is simulated, and the errors are independent draws from the built-in model, "
+            "a fit to the measurements of Fontaine et al. The filter fits its own spline to 3000 further draws."
+        ),
+    ),
+)
