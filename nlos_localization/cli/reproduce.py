@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import csv
 import os
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterable, Sequence
@@ -13,6 +12,7 @@ from pathlib import Path
 from nlos_localization.cli.options import progress
 from nlos_localization.core.errors import InputError
 from nlos_localization.io.atomic import atomic_path, atomic_text
+from nlos_localization.io.tables import write_table
 from nlos_localization.simulation.papers import report
 from nlos_localization.simulation.papers.experiment import Experiment, experiments
 from nlos_localization.simulation.papers.runner import Result, run_experiment
@@ -90,7 +90,6 @@ def _write(result: Result, folder: Path) -> None:
     name = result.experiment.name
     with atomic_text(folder / f"{name}.md") as file:
         file.write(f"{report.markdown(result)}\n![Plot]({name}.png)\n")
-    with atomic_text(folder / f"{name}.csv") as file:
-        csv.writer(file, lineterminator="\n").writerows([report.Row._fields, *report.rows(result)])
+    write_table(folder / f"{name}.csv", report.Row._fields, report.rows(result))
     with atomic_path(folder / f"{name}.png") as draft:
         draft.write_bytes(report.plot(result))

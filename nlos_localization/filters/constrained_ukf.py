@@ -17,6 +17,7 @@ from nlos_localization.core.sigma_points import Rule, unscented
 from nlos_localization.core.square_root import square_root, square_root_update, triangularize
 from nlos_localization.filters.evidence import nlos_probabilities
 from nlos_localization.filters.interface import Epoch, Filter, Update
+from nlos_localization.filters.narrowing import narrowing
 from nlos_localization.geolocation.projection import project, project_with_cvxpy
 
 _SOLVERS = {"dedicated": project, "cvxpy": project_with_cvxpy}
@@ -55,15 +56,16 @@ class ConstrainedUkf(Filter):
     def update(self, prior: Gaussian, epoch: Epoch) -> Update:
         rule = self._rules[len(prior.mean)]
         mean, root = prior.mean, square_root(prior.covariance)
-        points = rule.points(mean, root)
-        expected, range_spread = rule.spread(epoch.distances(points))
+        closeness = narrowing(prior, epoch, self._stddev) if epoch.dimension == 3 else 1.0  # for a vague height
+        expected, range_spread = rule.spread(epoch.distances(rule.points(mean, closeness * root)))
+        state_spread, range_spread = rule.spread(rule.points(mean, root))[1], range_spread / closeness
         residuals = epoch.ranges - expected
         variances = (range_spread**2).sum(axis=1) + self._stddev**2
         p_nlos, usable = self._label(epoch, residuals, variances)
         clear, blocked = usable & (p_nlos <= 0.5), usable & (p_nlos > 0.5)
         if clear.any():  # (15)-(28)
             noise = self._stddev * np.eye(np.count_nonzero(clear))
-            mean, root = square_root_update(mean, rule.spread(points)[1], range_spread[clear], noise, residuals[clear])
+            mean, root = square_root_update(mean, state_spread, range_spread[clear], noise, residuals[clear])
         if blocked.any():  # (5); in two_d_mode, the disc in which the ball meets the tag's plane
             squared_radii = (epoch.ranges[blocked] + self._margin) ** 2 - epoch.heights[blocked] ** 2
             real = squared_radii > 0.0

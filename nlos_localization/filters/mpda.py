@@ -10,8 +10,9 @@ import numpy as np
 from scipy.special import chdtri
 
 from nlos_localization.core.arrays import Array
-from nlos_localization.core.gaussian import Gaussian, kalman_update, merge, symmetric
+from nlos_localization.core.gaussian import Gaussian, merge, symmetric
 from nlos_localization.core.setting import Setting
+from nlos_localization.filters.evidence import nlos_probabilities
 from nlos_localization.filters.interface import Epoch, Filter, Update
 from nlos_localization.filters.regression_update import Innovation
 from nlos_localization.geolocation.subgroups import combinations, fix_groups, most_members
@@ -55,14 +56,14 @@ class Mpda(Filter):
 
     def update(self, prior: Gaussian, epoch: Epoch) -> Update:
         innovation = Innovation.of(prior, epoch)
-        misfits = innovation.residuals**2 / (innovation.spread.diagonal() + self._stddev**2)
+        variances = innovation.variances(self._stddev)
+        misfits = innovation.residuals**2 / variances
         belief = prior
         if len(misfits) > epoch.dimension and (candidates := self.test_groups(prior, epoch, misfits)).accepted.any():
             belief = self._associate(prior, Candidates(*(values[candidates.accepted] for values in candidates)))
         elif self._single_ranges and (passed := misfits <= self._thresholds[1]).any():
-            noise = self._stddev**2 * np.eye(np.count_nonzero(passed))
-            belief = kalman_update(prior, innovation.residuals[passed], innovation.jacobian[passed], noise)
-        return innovation.report(belief, self._stddev)
+            belief = innovation.only(passed).kalman(self._stddev)
+        return Update(belief, innovation.residuals, nlos_probabilities(innovation.residuals, variances))
 
     def test_groups(self, prior: Gaussian, epoch: Epoch, misfits: Array) -> Candidates:
         """5.2.2 and 5.2.3.2: each group's position, and whether it is near enough to the predicted one."""

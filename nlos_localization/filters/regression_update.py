@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from nlos_localization.core.arrays import Array
-from nlos_localization.core.gaussian import Gaussian, symmetric
+from nlos_localization.core.gaussian import Gaussian, kalman_update, symmetric
+from nlos_localization.core.setting import Setting
 from nlos_localization.core.square_root import square_root
 from nlos_localization.filters.evidence import nlos_probabilities
-from nlos_localization.filters.interface import Epoch, Update
+from nlos_localization.filters.interface import Epoch, Filter, Update
 from nlos_localization.geolocation.regression import Correction, regress
 
 
@@ -20,14 +23,20 @@ class Innovation(NamedTuple):
     prior: Gaussian
     residuals: Array
     jacobian: Array
-    spread: Array  # the residuals' covariance from the prior alone
 
     @classmethod
     def of(cls, prior: Gaussian, epoch: Epoch) -> Innovation:
-        jacobian = epoch.jacobian(prior.mean)
-        return cls(
-            prior, epoch.ranges - epoch.distances(prior.mean), jacobian, jacobian @ prior.covariance @ jacobian.T
-        )
+        return cls(prior, epoch.ranges - epoch.distances(prior.mean), epoch.jacobian(prior.mean))
+
+    def variances(self, stddev: float) -> Array:
+        """Of the residuals of clear links."""
+        return ((self.jacobian @ self.prior.covariance) * self.jacobian).sum(axis=1) + stddev**2
+
+    def only(self, chosen: Array) -> Innovation:
+        return Innovation(self.prior, self.residuals[chosen], self.jacobian[chosen])
+
+    def kalman(self, stddev: float) -> Gaussian:
+        return kalman_update(self.prior, self.residuals, self.jacobian, stddev**2 * np.eye(len(self.residuals)))
 
     def regress(self, stddev: float, correction: Correction) -> Gaussian:
         """Hammes's (4.16)-(4.21). The unknown is the whitened change of state, so the prior is never inverted."""
@@ -40,5 +49,27 @@ class Innovation(NamedTuple):
         posterior_root = root @ inverse
         return Gaussian(self.prior.mean + root @ change, symmetric(posterior_root @ posterior_root.T))
 
-    def report(self, belief: Gaussian, stddev: float) -> Update:
-        return Update(belief, self.residuals, nlos_probabilities(self.residuals, self.spread.diagonal() + stddev**2))
+
+def gate_option(name: str, default: float) -> Setting:
+    return Setting(f"{name}.gate", default, "Skip ranges this many standard deviations off. 0: use all.", "", 0.0, 1e6)
+
+
+class RegressionFilter(Filter):
+    """The regression starts from least squares, which one wild range drags too far to return: hence the gate."""
+
+    name: ClassVar[str]
+
+    def __init__(self, settings: Mapping[str, Any]) -> None:
+        super().__init__(settings)
+        self.stddev = settings["range_stddev"]
+        self._gate = settings[f"{self.name}.gate"] or np.inf
+
+    def update(self, prior: Gaussian, epoch: Epoch) -> Update:
+        innovation = Innovation.of(prior, epoch)
+        variances = innovation.variances(self.stddev)
+        inside = np.abs(innovation.residuals) <= self._gate * np.sqrt(variances)
+        belief = self.solve(innovation.only(inside)) if inside.any() else prior
+        return Update(belief, innovation.residuals, nlos_probabilities(innovation.residuals, variances))
+
+    @abstractmethod
+    def solve(self, innovation: Innovation) -> Gaussian: ...

@@ -8,8 +8,7 @@ from typing import Any
 from nlos_localization.core.errors import InputError
 from nlos_localization.core.gaussian import Gaussian
 from nlos_localization.core.setting import Setting
-from nlos_localization.filters.interface import Epoch, Filter, Update
-from nlos_localization.filters.regression_update import Innovation
+from nlos_localization.filters.regression_update import Innovation, RegressionFilter, gate_option
 from nlos_localization.geolocation.regression import Clipping
 
 
@@ -29,16 +28,15 @@ def clipping(name: str, settings: Mapping[str, Any]) -> Clipping:
     return Clipping(clip, reject, settings[f"{name}.scale"], least_scale=1.0)
 
 
-class RobustEkf(Filter):
+class RobustEkf(RegressionFilter):
     """Hammes, "Robust Positioning Algorithms for Wireless Networks", 4.1.2.2, with the redescending score (3.15)."""
 
-    options = clipping_options("robust_ekf", 1.5, 3.0, "median")
+    name = "robust_ekf"
+    options = (*clipping_options(name, 1.5, 3.0, "median"), gate_option(name, 4.0))
 
     def __init__(self, settings: Mapping[str, Any]) -> None:
         super().__init__(settings)
-        self._stddev = settings["range_stddev"]
-        self._clipping = clipping("robust_ekf", settings)
+        self._clipping = clipping(self.name, settings)
 
-    def update(self, prior: Gaussian, epoch: Epoch) -> Update:
-        innovation = Innovation.of(prior, epoch)
-        return innovation.report(innovation.regress(self._stddev, self._clipping), self._stddev)
+    def solve(self, innovation: Innovation) -> Gaussian:
+        return innovation.regress(self.stddev, self._clipping)

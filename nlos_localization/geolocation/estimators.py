@@ -21,8 +21,8 @@ from nlos_localization.geolocation.squared_ranges import SquaredRanges
 from nlos_localization.geolocation.subgroups import Fixes, combinations, fix_groups, weight_by_residuals
 
 MAX_RANGES = 2000  # the semi-parametric estimator's time and memory grow as their square
-_MAX_GROUPS = 2000
-_KERNEL_UNIT = 1.0
+_MAX_GROUPS = 1000
+_LARGEST_GROUP = 20
 
 
 def least_squares(anchors: ArrayLike, ranges: ArrayLike, heights: ArrayLike = 0.0, side: str = "below") -> Array:
@@ -72,7 +72,7 @@ def semiparametric(
         raise InputError(
             f"the semi-parametric estimator takes at most {MAX_RANGES} ranges: pass an even sample of them"
         )
-    unit = _KERNEL_UNIT * robust_scale(model.observations - model.design @ model.fit()) + 1e-12
+    unit = robust_scale(model.observations - model.design @ model.fit()) + 1e-12
     return model.position(unit * regress(model.design, model.observations / unit, KernelScore(transform)))
 
 
@@ -81,29 +81,36 @@ def least_median_of_squares(
 ) -> Array:
     """Of the positions from the smallest groups, the one with the least median of all squared residuals (3.3.1)."""
     model = SquaredRanges(anchors, ranges, heights, side)
-    positions = _fix_smallest_groups(model).positions
+    positions = _fix_groups(model, _group_sizes(model)[0], _MAX_GROUPS).positions
     medians = [np.median((model.ranges - model.distances(part)) ** 2, axis=1) for part in np.array_split(positions, 8)]
     return model.on_its_side(positions[np.concatenate(medians).argmin()])
 
 
 def residual_weighting(anchors: ArrayLike, ranges: ArrayLike, heights: ArrayLike = 0.0, side: str = "below") -> Array:
-    """Chen's mean of the positions from the smallest groups, weighted by how well each fits its group (3.1.1)."""
+    """Chen's mean of the positions from groups of every size, weighted by how well each fits its group (3.1.1)."""
     model = SquaredRanges(anchors, ranges, heights, side)
-    fixes = _fix_smallest_groups(model)
+    sizes = _group_sizes(model)
+    fixes = Fixes(*map(np.concatenate, zip(*(_fix_groups(model, size, _MAX_GROUPS // len(sizes)) for size in sizes))))
     return weight_by_residuals(fixes._replace(positions=model.on_its_side(fixes.positions)))
 
 
-def _fix_smallest_groups(model: SquaredRanges) -> Fixes:
-    """Groups of one more anchor than there are coordinates, each with its k-th range. Too many are sampled."""
+def _group_sizes(model: SquaredRanges) -> range:
+    """From one more anchor than there are coordinates, where there are so many."""
+    count = len(np.unique(model.anchors, axis=0))
+    return range(min(model.anchors.shape[1] + 1, count), min(count, _LARGEST_GROUP) + 1)
+
+
+def _fix_groups(model: SquaredRanges, size: int, most: int) -> Fixes:
+    """Every choice of so many anchors, with each round of their ranges; or a sample, if those are more than `most`."""
     _, anchor_of, counts = np.unique(model.anchors, axis=0, return_inverse=True, return_counts=True)
-    size, rounds = min(model.anchors.shape[1] + 1, len(counts)), int(counts.max())
-    if rounds * math.comb(len(counts), size) <= _MAX_GROUPS:
+    rounds = int(counts.max())
+    if rounds * math.comb(len(counts), size) <= most:
         members = np.tile(combinations(len(counts), size), (rounds, 1))
     else:
-        members = np.random.default_rng(0).random((_MAX_GROUPS, len(counts))).argsort(axis=1)[:, :size]
-    share = (np.arange(len(members))[:, None] + 0.5) / len(members)
+        members = np.random.default_rng(0).random((most, len(counts))).argsort(axis=1)[:, :size]
+    moments = (np.arange(len(members))[:, None] + 0.5) / len(members)
     rows = np.argsort(anchor_of.ravel(), kind="stable")
-    groups = rows[(np.cumsum(counts) - counts)[members] + (share * counts[members]).astype(int)]
+    groups = rows[(np.cumsum(counts) - counts)[members] + (moments * counts[members]).astype(int)]
     return fix_groups(groups, model.anchors, model.heights, model.ranges, model.position(model.fit()))
 
 

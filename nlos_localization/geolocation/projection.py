@@ -18,6 +18,7 @@ from nlos_localization.core.arrays import Array
 
 _Point: TypeAlias = tuple[float, ...]
 _TOLERANCE = 1e-11  # of the problem's size
+_CLARABEL = {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10, "max_step_fraction": 0.8}
 _THINNEST = 1e-7  # axis of the covariance's ellipsoid, against its longest
 
 
@@ -53,9 +54,9 @@ def project_with_cvxpy(points: Array, root: Array, centres: Array, radii: Array)
             continue
         offsets.value = (point - centres) / unit
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Solution may be inaccurate")  # by these tolerances, the tightest
+            warnings.filterwarnings("ignore", "Solution may be inaccurate")  # only by our very tight tolerances
             try:
-                problem.solve(solver=cvxpy.CLARABEL, tol_gap_abs=1e-13, tol_gap_rel=1e-13, tol_feas=1e-13)
+                problem.solve(solver=cvxpy.CLARABEL, **_CLARABEL)
             except cvxpy.SolverError:
                 return None
         if problem.status not in (cvxpy.OPTIMAL, cvxpy.OPTIMAL_INACCURATE):

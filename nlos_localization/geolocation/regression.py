@@ -16,7 +16,7 @@ from nlos_localization.core.arrays import Array
 Correction: TypeAlias = Callable[[Array], Array]  # residuals to the part of each that the next step is to remove
 
 _ITERATIONS = 20
-_CONVERGED = 1e-4  # the last step's effect on the residuals, against their size at the start
+_CONVERGED = 1e-3  # the last step's effect on the residuals, against their size at the start
 _TO_STDDEV = 1.483  # (2.19)
 
 

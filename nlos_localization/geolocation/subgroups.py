@@ -20,7 +20,7 @@ class Fixes(NamedTuple):
 
     positions: Array
     dilutions: Array  # (HᵀH)⁻¹: times the variance of a range, the position's covariance (5.4)
-    squared_residuals: Array  # summed over the group
+    squared_residuals: Array  # the group's mean
 
 
 @lru_cache(maxsize=64)
@@ -58,7 +58,9 @@ def fix_groups(groups: Array, anchors: Array, heights: Array, ranges: Array, sta
         reach = np.where(better[:, None], np.minimum(2.0 * reach, 1.0), 0.25 * reach)
         if np.abs(steps).max() < converged:
             break
-    return Fixes(start + positions, np.linalg.inv(jacobians.transpose(0, 2, 1) @ jacobians + damping), costs)
+    return Fixes(
+        start + positions, np.linalg.inv(jacobians.transpose(0, 2, 1) @ jacobians + damping), costs / groups.shape[1]
+    )
 
 
 def weight_by_residuals(fixes: Fixes) -> Array:

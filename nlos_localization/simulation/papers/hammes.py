@@ -33,6 +33,7 @@ _THESIS_OPTIONS = {
     "robust_imm.scale": "mean",
     "robust_imm.variance_ratio": 3.0,
     "semiparametric_ekf.min_bandwidth": 1e-6,
+    **{f"{name}.gate": 0.0 for name in ("robust_ekf", "robust_imm", "semiparametric_ekf")},
     "mpda.gate_probability": 0.99,
     "mpda.gain": "shared",
     "mpda.single_ranges": False,

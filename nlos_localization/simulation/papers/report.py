@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import io
+import textwrap
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from nlos_localization.evaluation import summary
 from nlos_localization.simulation.papers.runner import Result
 
 _CDF_COLUMNS = 4
@@ -32,15 +34,12 @@ def rows(result: Result) -> Iterator[Row]:
 def markdown(result: Result) -> str:
     """A table for each figure: a row for each case, a column for each method."""
     experiment = result.experiment
-    size = f"{result.runs} {'quick ' if result.quick else ''}run{'s' if result.runs > 1 else ''} of each case"
-    parts = [f"## {experiment.name}: {experiment.title}", f"{size}, seed {result.seed}. Published values in brackets."]
+    parts = [f"## {experiment.name}: {experiment.title}", f"{_size(result)}. Published values in brackets."]
     for name, found in _by_figure(result).items():
         cells = {(row.case, row.method): _cell(row) for row in found}
         cases, methods = _axes(found)
         table = [[name, *methods], *([case, *(cells.get((case, m), "") for m in methods)] for case in cases)]
-        widths = [max(map(len, column)) for column in zip(*table)]
-        table.insert(1, ["-" * width for width in widths])
-        parts.append("\n".join("| " + " | ".join(map(str.ljust, line, widths)) + " |" for line in table))
+        parts.append(summary.markdown(table))
     return "\n\n".join([*parts, experiment.notes] if experiment.notes else parts) + "\n"
 
 
@@ -54,7 +53,7 @@ def plot(result: Result) -> bytes:
     columns = max(1, min(len(cases), _CDF_COLUMNS))
     heights = [3.6] * len(figures) + [2.4] * -(-len(cases) // columns)
     page = Figure(figsize=(11, sum(heights) + 0.5), constrained_layout=True)
-    page.suptitle(f"{result.experiment.title} ({result.runs} {'quick ' if result.quick else ''}runs)")
+    page.suptitle(f"{result.experiment.title} ({_size(result)})")
     grid = page.add_gridspec(len(heights), columns, height_ratios=heights)
     for number, found in enumerate(figures.values()):
         _plot_figure(page.add_subplot(grid[number, :]), found, colours)
@@ -78,8 +77,10 @@ def _plot_figure(axes: Any, found: list[Row], colours: dict[str, str]) -> None:
         axes.plot([], [], "D", color="black", markerfacecolor="none", markersize=9, label="published")
     values = [row.ours for row in found]
     axes.set(ylabel=found[0].figure, xlim=(-0.5, len(cases) - 0.5))
-    axes.set_yscale("log" if 0 < 10 * min(values) < max(values) else "linear")
-    axes.set_xticks(range(len(cases)), cases, **({"rotation": 30, "ha": "right"} if len(cases) > 5 else {}))
+    axes.set_yscale("log" if 0 < 30 * min(values) < max(values) else "linear")
+    width = max(8, 90 // len(cases))
+    labels = [textwrap.fill(case, width, break_long_words=False) for case in cases]
+    axes.set_xticks(range(len(cases)), labels, rotation=90 if len(cases) > 9 else 0)
     axes.set_xticks(np.arange(len(cases)) + 0.5, minor=True)
     axes.grid(axis="x", which="minor", alpha=0.4)
     axes.grid(axis="y", alpha=0.4)
@@ -97,6 +98,10 @@ def _plot_distribution(axes: Any, result: Result, case: str, colours: dict[str, 
     axes.grid(alpha=0.4)
 
 
+def _size(result: Result) -> str:
+    return f"{result.runs} {'quick ' * result.quick}run{'s' * (result.runs > 1)} of each case, seed {result.seed}"
+
+
 def _by_figure(result: Result) -> dict[str, list[Row]]:
     every = list(rows(result))
     grouped = {figure.name: [row for row in every if row.figure == figure.name] for figure in result.experiment.figures}
@@ -108,5 +113,5 @@ def _axes(found: list[Row]) -> tuple[list[str], list[str]]:
 
 
 def _cell(row: Row) -> str:
-    ours = f"{row.ours:.0f}" if abs(row.ours) >= 100 else f"{row.ours:#.3g}"
+    ours = f"{row.ours:.0f}" if abs(row.ours) >= 99.95 else f"{row.ours:#.3g}"
     return ours if row.published is None else f"{ours} ({row.published:g})"
