@@ -22,7 +22,7 @@ def triangularize(*blocks: Array) -> Array:
     rows, columns = wide.shape
     if columns < rows:
         wide = np.hstack([wide, np.zeros((rows, rows - columns))])
-    lower = np.linalg.qr(wide.T, mode="r").T
+    lower = np.transpose(np.linalg.qr(wide.T, mode="r"))
     return lower * np.where(lower.diagonal() < 0.0, -1.0, 1.0)
 
 

@@ -65,7 +65,7 @@ def walk(errors: tuple[Array, Array] | None, generator: np.random.Generator, qui
     start, *rest = np.column_stack([6 * cos, 4 * sin, -1.2 * sin, 0.8 * cos])
     states = np.array(rest)
     ranges = ranging.distances(states, anchors) + generator.choice(verification, (len(states), len(anchors)))
-    prior = Gaussian(generator.normal(start, 0.5), 0.25 * np.eye(4))
+    prior = Gaussian(start + generator.normal(0.0, 0.5, 4), 0.25 * np.eye(4))
     return Trial(RangingTrial(anchors, motion, _CLEAR_STDDEV, prior, states, ranges), learning)
 
 

@@ -44,7 +44,7 @@ def _simulate(layout: Layout, generator: np.random.Generator, quick: bool) -> Tr
     cells = np.indices((layout.sensors, layout.sensors)).reshape(2, -1).T
     sensors = cells * _SIDE / (layout.sensors - 1)
     cluster_of = cells * layout.clusters // layout.sensors @ [layout.clusters, 1]
-    start = np.array([_SIDE / 2, _SIDE / 2, 1.0, 1.0])
+    start = np.r_[generator.uniform(_SIDE / 3, 2 * _SIDE / 3, 2), 1.0, 1.0]
     states = _MOTION.wander(start, 50 if quick else 100, generator)
     prior = Gaussian(generator.normal(start, np.sqrt(_START_VARIANCES)), np.diag(_START_VARIANCES))
     clean = received_power(distances(states, sensors), *_PATH_LOSS)
@@ -119,8 +119,8 @@ EXPERIMENTS = (
         quick_runs=3,
         notes=(
             "The paper gives no numbers. Its claim: the skew-Laplace filter stays near the optimal CKF, whose noise "
-            "is Gaussian, while the Gaussian filters degrade. The track is not given: here 100 steps from the centre, "
-            "at first at 1 m/s along each axis. There are no ranges, and so no `link_state`."
+            "is Gaussian, while the Gaussian filters degrade. The track is not given: here 100 steps from a random "
+            "point of the middle ninth, at first at 1 m/s along each axis. There are no ranges, and so no `link_state`."
         ),
     ),
 )
