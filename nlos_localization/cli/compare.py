@@ -7,6 +7,7 @@ import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
+from nlos_localization.cli.commissioning import truth_from
 from nlos_localization.cli.options import add_input_arguments, input_from, print_notes, progress
 from nlos_localization.core.errors import InputError
 from nlos_localization.evaluation.comparison import TICK, Comparison
@@ -14,7 +15,6 @@ from nlos_localization.evaluation.summary import FIGURES, markdown, summarize
 from nlos_localization.filters.registry import filter_names, load_filter
 from nlos_localization.io.atomic import check_outputs
 from nlos_localization.io.tables import write_table
-from nlos_localization.io.tracks import read_track
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -36,9 +36,8 @@ def run(arguments: Namespace) -> int:
         if name not in filter_names():
             load_filter(name)  # refuses it, and lists the filters
     source = input_from(arguments)
-    truth_file = arguments.truth if arguments.truth and _names_a_file(arguments.truth) else None
-    check_outputs([arguments.out, arguments.report], [*source.files, truth_file])
-    truth = read_track(truth_file) if truth_file else source.truth(arguments.truth)
+    truth = truth_from(source, arguments.truth)
+    check_outputs([arguments.out, arguments.report], source.files)
 
     names = list(dict.fromkeys(arguments.filter or [source.settings["filter"], "ekf", *filter_names()]))
     comparison = Comparison(source, names, arguments.jobs)
@@ -65,7 +64,3 @@ def run(arguments: Namespace) -> int:
         notes, title = [*failures, *comparison.notes], source.path.resolve().name
         write_report(arguments.report, title, source.anchors, comparison.runs, truth, notes, comparison.speeds)
     return 1 if failures else 0
-
-
-def _names_a_file(truth: str) -> bool:
-    return Path(truth).exists() or bool(Path(truth).suffix)  # a topic's name has no dot

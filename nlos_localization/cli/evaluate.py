@@ -43,5 +43,5 @@ def _read_truth(path: Path) -> tuple[Track, list[Path]]:
         return read_track(path), [path]
     source = open_input(path, need_anchors=False)
     if (truth := source.truth()) is None:
-        raise InputError(f"{path} has no truth.csv, and no topic /truth or /ground_truth: name a CSV or TUM file")
+        raise InputError(f"{path} has no truth.csv, nor one pose topic named like /truth: name a CSV or TUM file")
     return truth, source.files

@@ -56,7 +56,7 @@ class Comparison:
 
     def ticks(self) -> Iterator[None]:
         """Do the work, yielding once for each TICK measurements that a filter has taken."""
-        context = multiprocessing.get_context("spawn")
+        context = _context()
         waiting = list(self._names)
         running: dict[Any, tuple[str, Any]] = {}
         try:
@@ -92,6 +92,13 @@ class Comparison:
 
     def _of_kind(self, kind: type) -> dict[str, Any]:
         return {name: self._results[name] for name in self._names if isinstance(self._results.get(name), kind)}
+
+
+def _context() -> Any:
+    if "forkserver" not in multiprocessing.get_all_start_methods():
+        return multiprocessing.get_context("spawn")
+    multiprocessing.set_forkserver_preload([__name__])  # importing takes longer than a short run
+    return multiprocessing.get_context("forkserver")
 
 
 def _work(source: Input, name: str, parent: Connection) -> None:

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import matplotlib
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
@@ -52,6 +52,6 @@ def write_picture(
             figure.savefig(draft, format="png", dpi=110)
 
 
-def _legend_above(axes: Axes, handles: list) -> None:
-    placing = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0.0, "columnspacing": 1.2}
-    axes.legend(handles=handles, ncol=np.clip(len(handles), 1, 3), handlelength=1.4, **placing)
+def _legend_above(axes: Axes, handles: Sequence[Any]) -> None:
+    placing: Any = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0.0, "columnspacing": 1.2}
+    axes.legend(handles=handles, ncol=min(len(handles), 3), handlelength=1.4, **placing)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, SymLogNorm
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from nlos_localization.core.arrays import Array
 from nlos_localization.evaluation.metrics import Errors, Truth
@@ -47,6 +47,7 @@ _COLOURS = (
     "#64748b",
     "#e0b000",
 )
+_TRUTH = "#c3cad3"
 _MAP_POINTS = 24_000  # of all tracks together
 _TIME_BINS = 600
 
@@ -55,10 +56,12 @@ def colour(index: int) -> str:
     return (*_COLOURS, "#7a1f1f")[index % (len(_COLOURS) + 1)]
 
 
-def literal(text: str) -> str:
+def literal(text: str, longest: int = 32) -> str:
     """A user's name as a short label that matplotlib does not read as mathematics."""
     shown = "".join(character if character.isprintable() else "?" for character in text)
-    return (shown if len(shown) <= 22 else f"{shown[:10]}…{shown[-11:]}").replace("$", r"\$")
+    if len(shown) > longest:
+        shown = f"{shown[: longest // 3]}…{shown[longest // 3 + 1 - longest :]}"
+    return shown.replace("$", r"\$")
 
 
 def draw_map(
@@ -67,20 +70,24 @@ def draw_map(
     """From above. The view holds the anchors and the truth; a track that runs far away leaves it."""
     budget = _MAP_POINTS // (len(tracks) + 1)
     if truth is not None:
-        axes.plot(*_polyline(truth.t, truth.position, budget), color="#c3cad3", lw=4.5, label="truth", zorder=1)
+        axes.plot(*_polyline(truth.t, truth.position, budget), color=_TRUTH, lw=4.5, label="truth", zorder=1)
+        axes.plot(*truth.position[0, :2], "o", color=_TRUTH, ms=11, zorder=1)  # all there is to see of a still tag
     for index, (name, track) in enumerate(tracks.items()):
         axes.plot(*_polyline(track.t, track.position, budget), **_line("map", index, name))
     places = np.array([position[:2] for position in anchors.values()], dtype=float).reshape(-1, 2)
     axes.plot(*places.T, "^", color=INK, ms=7 if len(places) <= MAX_LINKS else 3, label="anchors", zorder=5)
-    if len(places) <= MAX_LINKS:
-        _name_anchors(axes, list(anchors), places)
 
-    paths = [truth.position] if truth is not None else [track.position for track in tracks.values() if len(track.t)]
-    corners = [np.percentile(path[:, :2], [0, 100] if truth is not None else [1, 99], axis=0) for path in paths]
-    seen = np.vstack([places, np.median(corners, axis=0)] if corners else [places])
+    extents = [np.percentile(track.position[:, :2], [1, 99], axis=0) for track in tracks.values() if len(track.t)]
+    seen = np.vstack([places, np.median(extents, axis=0)]) if extents else places
+    if truth is not None:
+        known = np.vstack([places, truth.position[:, :2]])
+        reach = 0.15 * np.ptp(known, axis=0).max()
+        seen = np.vstack([known, np.clip(seen, known.min(axis=0) - reach, known.max(axis=0) + reach)])
+    if len(places) <= MAX_LINKS:
+        _name_anchors(axes, list(anchors), places, seen)
     margin = 0.07 * np.ptp(seen, axis=0).max() + 0.1
     (left, bottom), (right, top) = seen.min(axis=0) - margin, seen.max(axis=0) + margin
-    spare_x, spare_y = max(0, 0.7 * (top - bottom) - (right - left)), max(0, 0.3 * (right - left) - (top - bottom))
+    spare_x, spare_y = max(0, 0.7 * (top - bottom) - (right - left)), max(0, 0.55 * (right - left) - (top - bottom))
     axes.set(xlim=(left - spare_x / 2, right + spare_x / 2), ylim=(bottom - spare_y / 2, top + spare_y / 2))
     axes.set(aspect="equal", xlabel="x (m)", ylabel="y (m)")
     axes.locator_params(steps=(1, 2, 5, 10))
@@ -88,14 +95,15 @@ def draw_map(
 
 def draw_series(axes: Axes, panel: str, series: Mapping[str, tuple[Array, Array] | None], span: Array) -> None:
     """A positive quantity of each run over time, on a log scale: its peak in each short stretch."""
+    start, end = _time_axis(axes, span)
     for index, (name, pair) in enumerate(series.items()):
         if pair is not None and len(pair[0]):
             t, values = pair
             count = int(np.clip(np.ptp(span) / (2 * np.median(np.diff(t)) + 1e-9), 1, _TIME_BINS)) if len(t) > 1 else 1
             peaks = np.full(count, np.nan)
             np.fmax.at(peaks, _bins(t, span, count), np.clip(values, 1e-4, 1e9))
-            axes.plot((np.arange(count) + 0.5) * np.ptp(span) / count, peaks, **_line(panel, index, name))
-    axes.set(yscale="log", xlim=(0, np.ptp(span)), xlabel="time (s)")
+            axes.plot(start + (np.arange(count) + 0.5) * (end - start) / count, peaks, **_line(panel, index, name))
+    axes.set(yscale="log", xlim=(start, end))
     _plain_log_ticks(axes.yaxis, axes.get_ylim())
     axes.grid()
 
@@ -132,7 +140,7 @@ def draw_residuals(axes: Axes, links: Links, names: Sequence[str], span: Array) 
 
 def draw_residual_histogram(axes: Axes, links: Links) -> None:
     known = np.isfinite(links.residual)
-    low, high = np.percentile(links.residual[known], [0.2, 97]) if known.any() else (0, 0)
+    low, high = np.percentile(links.residual[known], [3, 97]) if known.any() else (0, 0)
     edges = np.linspace(min(low, -0.5), max(high, 1.0), 121)
     for label, shade, rows in (("judged clear", "#4fa58b", ~links.blocked), ("judged NLOS", BLOCKED, links.blocked)):
         counts = np.histogram(np.clip(links.residual[known & rows], edges[0], edges[-1]), edges)[0]
@@ -151,15 +159,22 @@ def _timeline(axes: Axes, links: Links, values: Array, names: Sequence[str], spa
         bins = _bins(links.t[row], span, count)
         number = np.bincount(bins, minlength=count)
         np.divide(np.bincount(bins, values[row], count), number, out=cell, where=number > 0)
-    extent = (0, np.ptp(span), len(names) - 0.5, -0.5)
+    start, end = _time_axis(axes, span)
+    extent = (start, end, len(names) - 0.5, -0.5)
     image = axes.imshow(cells, aspect="auto", interpolation="none", extent=extent, **shading)
-    axes.hlines(np.arange(1, len(names)) - 0.5, 0, np.ptp(span), color="white", lw=2)
+    axes.hlines(np.arange(1, len(names)) - 0.5, start, end, color="white", lw=2)
     axes.set_yticks(range(len(names)))
-    axes.set_yticklabels([literal(name) for name in names])
+    axes.set_yticklabels([literal(name, 12) for name in names])
     axes.tick_params(axis="y", length=0)
     axes.spines["left"].set_visible(False)
-    axes.set_xlabel("time (s)")
     return image
+
+
+def _time_axis(axes: Axes, span: Array) -> Array:
+    """Label the axis and give its ends: in the input's time, unless that is too long a number to read."""
+    origin = math.floor(span[0]) if abs(span[0]) > 1e5 else 0
+    axes.set_xlabel(f"time (s) after t = {origin}" if origin else "time (s)")
+    return span - origin
 
 
 def _line(panel: str, index: int, name: str) -> dict[str, Any]:
@@ -179,20 +194,20 @@ def _polyline(t: Array, position: Array, budget: int) -> Array:
     return np.insert(points.astype(float), gaps, np.nan, axis=0).T
 
 
-def _name_anchors(axes: Axes, names: Sequence[str], places: Array) -> None:
+def _name_anchors(axes: Axes, names: Sequence[str], places: Array, seen: Array) -> None:
     """Anchors that stand above or close to one another share a label."""
-    near = np.linalg.norm(places[:, None] - places, axis=2) <= 0.03 * np.ptp(places, axis=0).max()
+    near = np.linalg.norm(places[:, None] - places, axis=2) <= 0.02 * np.ptp(seen, axis=0).max()
     leaders = near.argmax(axis=1)
     for leader in np.unique(leaders):
-        label = ", ".join(literal(name) for name, led in zip(names, leaders) if led == leader)
-        right, up = places[leader] <= places.mean(axis=0)  # inwards, where no wall or edge is in the way
-        side = {"ha": "left" if right else "right", "va": "bottom" if up else "top"}
+        label = ", ".join(literal(name, 12) for name, led in zip(names, leaders) if led == leader)
+        right, up = places[leader] <= (seen.min(axis=0) + seen.max(axis=0)) / 2  # inwards, clear of outer walls
+        side: Any = {"ha": "left" if right else "right", "va": "bottom" if up else "top"}
         offset = (4 if right else -4, 2 if up else -5)
-        axes.annotate(label, places[leader], offset, textcoords="offset points", zorder=6, **side)
+        axes.annotate(label, tuple(places[leader]), offset, textcoords="offset points", zorder=6, **side)
 
 
 def _plain_log_ticks(axis: Any, limits: tuple[float, float]) -> None:
     decades = math.log10(limits[1] / limits[0])
     axis.set_major_locator(LogLocator(subs=(1,) if decades > 2.5 else (1, 2, 5) if decades > 0.7 else range(1, 10)))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    axis.set_minor_formatter(NullFormatter())
+    axis.set_minor_locator(NullLocator())

@@ -99,19 +99,20 @@ def _switches(names: Sequence[str]) -> str:
 
 
 def _track(anchors: Mapping[str, Sequence[float]], runs: Mapping[str, Run], truth: Truth | None) -> list[str]:
-    figure, (axes,) = _panels(6.0)
+    figure, (axes,) = _panels(5.4)
     plots.draw_map(axes, anchors, {name: run.track for name, run in runs.items()}, truth)
     axes.grid()
     axes.set_axisbelow(True)
-    figure.set_figheight(min(6.0, 0.7 + 0.93 * _WIDTH * axes.get_data_ratio()))
-    key = "From above. Triangles are anchors" + ("." if truth is None else "; the wide grey line is the truth.")
+    key = "From above. Triangles are anchors" + (
+        "." if truth is None else "; the wide grey line is the truth, from the dot."
+    )
     return [f"<h2>Track</h2><p>{key}</p>", _svg(figure, "The track among the anchors")]
 
 
 def _errors(runs: Mapping[str, Run], summary: Summary, span: Array) -> list[str]:
     parts = []
     if summary.scored:
-        figure, (over_time, distribution) = _panels(3.1, (2, 1))
+        figure, (over_time, distribution) = _panels(2.6, (2, 1))
         flat = {name: errors and (errors.t, errors.horizontal) for name, errors in summary.errors.items()}
         plots.draw_series(over_time, "error", flat, span)
         over_time.set_ylabel("horizontal error (m)")
@@ -128,10 +129,10 @@ def _errors(runs: Mapping[str, Run], summary: Summary, span: Array) -> list[str]
     }
     for panel, title, label, series in (
         ("heading", "Heading error", "heading error (°)", headings),
-        ("claim", "Claimed uncertainty", "radius of the 95 % ellipse (m)", claims),
+        ("claim", "Claimed uncertainty", "95 % radius (m)", claims),
     ):
         if any(pair is not None and len(pair[0]) for pair in series.values()):
-            figure, (axes,) = _panels(2.3)
+            figure, (axes,) = _panels(1.8)
             plots.draw_series(axes, panel, series, span)
             axes.set_ylabel(label)
             parts += [f"<h2>{title}</h2>", _svg(figure, title)]
@@ -151,15 +152,15 @@ def _links(name: str, run: Run, anchors: Mapping[str, Any], span: Array, is_open
             ("NLOS status", plots.draw_status, "probability", (0, 0.5, 1)),
             ("Residuals", plots.draw_residuals, "m", (-3, -0.3, 0, 0.3, 3)),
         ):
-            figure, (axes,) = _panels(0.9 + 0.2 * max(len(names), 3))
-            bar = figure.colorbar(draw(axes, links, names, span), ax=axes, label=label, pad=0.015, aspect=12)
+            figure, (axes,) = _panels(0.19 * max(len(names), 5))
+            bar = figure.colorbar(draw(axes, links, names, span), axes.inset_axes((1.012, 0, 0.014, 1)), label=label)
             bar.set_ticks(ticks)
             bar.set_ticklabels([f"{tick:g}" for tick in ticks])
             bar.minorticks_off()
             parts += [f"<h3>{title}</h3>", _svg(figure, f"{title} of each link over time")]
-        figure, (axes,) = _panels(2.2)
+        figure, (axes,) = _panels(1.6)
         plots.draw_residual_histogram(axes, links)
-        parts += [_svg(figure, "Distribution of the residuals"), _table(_anchor_rows(run, names))]
+        parts += [_svg(figure, "Distribution of the residuals"), "<h3>By anchor</h3>", _table(_anchor_rows(run, names))]
     return "\n".join([*parts, "</details>"])
 
 
@@ -180,8 +181,11 @@ def _table(rows: Sequence[Sequence[str]]) -> str:
 
 
 def _panels(height: float, widths: tuple[int, ...] = (1,)) -> tuple[Figure, Any]:
-    figure = Figure(figsize=(_WIDTH, height), constrained_layout=True)
-    return figure, figure.subplots(1, len(widths), squeeze=False, gridspec_kw={"width_ratios": widths})[0]
+    """Side by side, `height` inches tall. The margins are fixed, so that time axes line up down the page."""
+    total = height + 0.6
+    figure = Figure(figsize=(_WIDTH, total))
+    layout = {"left": 0.105, "right": 0.915, "bottom": 0.5 / total, "top": 1 - 0.1 / total, "wspace": 0.2}
+    return figure, figure.subplots(1, len(widths), squeeze=False, gridspec_kw={"width_ratios": widths, **layout})[0]
 
 
 def _svg(figure: Figure, description: str) -> str:

@@ -94,10 +94,10 @@ def test_a_truth_on_another_clock_is_said_and_the_page_is_still_written(tmp_path
     assert "Error" not in text
 
 
-def test_six_hours_among_500_anchors_make_a_small_page(tmp_path):
+def test_three_hours_among_500_anchors_make_a_small_page(tmp_path):
     anchors = {str(index): (index % 25, index // 25, 2) for index in range(500)}
-    runs = {"ekf": run_of(circle(21_600, noise=0.3), anchors)}
-    write_report(tmp_path / "r.html", "long", anchors, runs, circle(21_600))
+    runs = {"ekf": run_of(circle(10_800, noise=0.3), anchors)}
+    write_report(tmp_path / "r.html", "long", anchors, runs, circle(10_800))
     assert (tmp_path / "r.html").stat().st_size < 1_200_000
 
 

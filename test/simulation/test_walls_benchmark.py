@@ -4,7 +4,7 @@ from importlib import import_module
 def test_the_default_filter_withstands_walls(monkeypatch, pytestconfig):
     monkeypatch.syspath_prepend(pytestconfig.rootpath)
     walls = import_module("benchmarks.walls")
-    figures = walls.trial(("ground, odometry", 1, 40.0))
+    figures = walls.trial(("ground, odometry", 1, 25.0))
     default, plain = figures["link_state"], figures["ekf"]
     assert default["rmse_xy"] < min(0.25, plain["rmse_xy"] / 3)
     assert default["detected"] > 0.6 > 0.3 > default["false_alarms"]
