@@ -50,7 +50,7 @@ class Localizer:
     def add(self, measurement: Measurement) -> list[LinkReport]:
         """Take one measurement, however bad. Returns the reports now complete: one a range, in input order."""
         if isinstance(measurement, Range):
-            report = LinkReport(*measurement[:4])
+            report = LinkReport(measurement.t, measurement.anchor, measurement.range, measurement.tag)
             self._reports.append(report)
             stream = self._ranges
             # Another robot's stamps must not move this one's time.

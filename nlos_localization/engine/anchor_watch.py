@@ -10,7 +10,7 @@ from collections import Counter, deque
 from collections.abc import Callable, Collection, Mapping, Sequence
 
 from nlos_localization.core.arrays import Vector3
-from nlos_localization.core.results import LinkReport
+from nlos_localization.core.results import Estimate, LinkReport
 from nlos_localization.engine.problems import problem
 from nlos_localization.engine.status import AnchorStatus, Problem
 from nlos_localization.settings import Settings
@@ -108,28 +108,33 @@ class AnchorWatch:
         state = "NLOS" if anchor.p_nlos > 0.5 else "LOS"
         return AnchorStatus(state, anchor.p_nlos, bias, mean + offset(name), anchor.rate, problems)
 
-    def review(self, t: float, locate: Callable[[], Sequence[float] | None]) -> None:
-        """Judge the last second or so. `locate` gives the robot's position, and is called only if need be."""
-        in_view = self.in_view(t)
-        residuals = {}
-        for name, anchor in list(self._watched.items()):
-            if t - anchor.heard > _DEAD_AFTER * self._patience(anchor):
-                self._review_silent(name, anchor, locate(), in_view)
-            elif (residual := anchor.close_second(_DEAD_AFTER * self._patience(anchor))) is not None:
+    def review(self, t: float, locate: Callable[[], Estimate | None]) -> None:
+        """Judge the last second or so. `locate` is called only if something is amiss."""
+        residuals, missing, wrong = {}, [], 0
+        for name, anchor in self._watched.items():
+            longest = _DEAD_AFTER * self._patience(anchor)
+            if t - anchor.heard > longest:
+                missing.append(name)
+            elif (residual := anchor.close_second(longest)) is not None:
                 residuals[name] = residual
-        wrong = sum(abs(residual) > self._tolerance for residual in residuals.values())
+                wrong += abs(residual) > self._tolerance
+        found = locate() if wrong or missing else None
+        position, in_view = (found.position.tolist(), self.in_view(t)) if found else (None, [])
+        for name in missing:
+            self._review_silent(name, self._watched[name], position, in_view)
         # An anchor is blamed only against a track that most of the others bear out.
         borne_out = len(residuals) - wrong >= max(len(residuals) / 2, min(3, len(residuals)))
         discord = not borne_out and min(residuals.values()) < -self._tolerance
         self._discord = min(max(self._discord + (1 if discord else -1), 0), 1.5 * _DISCORD)
-        position = locate() if wrong and borne_out else None
         for name, residual in residuals.items():
             anchor = self._watched[name]
             if abs(residual) <= self._tolerance:
+                if not anchor.suspicion:
+                    continue
                 anchor.suspicion += _RIGHT
-            elif position is not None:
+            elif borne_out and position is not None:
                 self._suspect(name, anchor, residual, position, in_view)
-            if anchor.suspicion < 0.0:
+            if anchor.suspicion <= 0.0:
                 anchor.acquit()
             anchor.problem = _verdict(name, anchor)
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cache
 
 from nlos_localization.core.arrays import Vector3
 from nlos_localization.core.results import LinkReport
@@ -75,20 +74,15 @@ class Health:
 
     def review(self, t: float) -> None:
         """The judgements that take more than one measurement: once a second, by the stamps."""
-
-        @cache
-        def locate() -> Sequence[float] | None:
-            estimate = self.guard.estimate(t)
-            return None if estimate is None else estimate.position.tolist()
-
         self.next_review = t + _REVIEW_PERIOD
         self._began = min(self._began, t)
         for stream in self._streams.values():
             stream.account.review(t)
         self.imu.must_be_level |= self.odometry.driven > 0.0
         self.ranges.review(t, self.odometry.driven)
-        self._watch.review(t, locate)
-        self._events |= {found.code: (t, found) for found in self._new_events()}
+        self._watch.review(t, lambda: self.guard.estimate(t))
+        for found in self._new_events():
+            self._events[found.code] = (t, found)
         self._restarts, self._failures = self.guard.restarts, self.guard.failures
         self._seen = self._seen_until(t)
 
@@ -111,6 +105,8 @@ class Health:
     def _seen_until(self, t: float) -> dict[tuple[str, str], Problem]:
         current = [*self._anchor_problems().items(), *(("", found) for found in self._filter_problems(t))]
         current += [(name, found) for name in self._streams for found in self._input_problems(name, t)]
+        if not current:
+            return self._seen
         when = f"At t = {t:.1f} s: " if math.isfinite(t) else ""
         new = {
             (found.code, subject): replace(found, message=when + found.message)

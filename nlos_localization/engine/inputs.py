@@ -39,11 +39,14 @@ class Input:
             self.rate = count / elapsed
         if elapsed < 0.0:  # the first review, or the clock went back
             self._noticed.clear()
-        self._noticed.update(dict.fromkeys(self._frequent(count), t))
+        for reason in self._frequent(count):
+            self._noticed[reason] = t
         if elapsed < 0.0 or (elapsed >= _PERIOD and (count >= _ENOUGH or elapsed >= NOTICE)):
             self._since, self._received_before, self._dropped_before = t, self.received, dict(self.dropped)
 
     def notable_reasons(self, t: float) -> list[str]:
+        if not self.dropped:
+            return []
         lately = [reason for reason, when in self._noticed.items() if t - when < NOTICE]
         return sorted({*lately, *self._frequent(self.received - self._received_before)})
 

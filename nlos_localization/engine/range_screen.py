@@ -86,7 +86,7 @@ class RangeScreen:
 
     def fault(self, measurement: Range) -> str:
         """The reason to drop a range of this robot's, or nothing."""
-        t, anchor, value, tag = measurement[:4]
+        t, anchor, value, tag = measurement.t, measurement.anchor, measurement.range, measurement.tag
         if anchor not in self._anchors:
             _note(self.unknown_anchors, anchor)
             return "unknown_anchor"

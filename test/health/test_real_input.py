@@ -1,0 +1,36 @@
+"""Real radios repeat values, share stamps and pause, and real IMUs are off by a few percent: all that must pass."""
+
+from nlos_localization import Localizer
+from nlos_localization.engine import guard
+from nlos_localization.io.input import open_input
+
+# What is really wrong with a recording. Each ghent anchor's log ends at a different time.
+TRUE_FAULTS = {"ghent": {"anchor_silent", "too_few_anchors"}, "rcv": {"input_silent", "blind", "not_positive"}}
+
+
+class Sink:
+    """Takes the Tracker's place: the screens decide without it, and it would take a minute."""
+
+    restarts, motion_model, heading_known, height_unobservable = 0, "constant_velocity", True, False
+
+    def __init__(self, *_, **__):
+        self.add_imu = self.add_odometry = self.flush = self.estimate = lambda *_: None
+        self.offset = lambda _: 0.0
+
+    def add_range(self, _, report):
+        report.residual, report.p_nlos, report.status = 0.0, 0.0, "used"
+
+
+def test_nothing_good_is_dropped_or_held_back_in_any_recording(shared, monkeypatch):
+    monkeypatch.setattr(guard, "Tracker", Sink)
+    for folder in sorted(path.parent for path in shared.glob("recordings/*/ranges.csv")):
+        source, negative = open_input(folder), 0
+        localizer = Localizer(source.anchors, source.settings)
+        for measurement in source.measurements():
+            negative += getattr(measurement, "range", 1.0) <= 0.0
+            localizer.add(measurement)
+        assert localizer.flush() == [], folder.name
+        dropped = [item for account in localizer.status().inputs.values() for item in account.dropped.items()]
+        assert dropped == ([("not_positive", negative)] if negative else []), folder.name
+        codes = {problem.code for problem in localizer.problems_seen()}
+        assert codes <= TRUE_FAULTS.get(folder.name.partition("_")[0], set()), folder.name
