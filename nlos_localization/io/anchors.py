@@ -68,6 +68,10 @@ def _checked(entries: Iterable[_Entry]) -> Anchors:
 def _table_entries(path: Path) -> Iterator[_Entry]:
     for chunk in Table(path, _COLUMNS).chunks():
         for line, name, *position in zip(*(chunk[column] for column in ("line", "id", "x", "y", "z"))):
+            if name.lower() in ("total", "sum", "average", "mean"):
+                raise InputError(
+                    f"{path}, line {line}: '{name}' seems to sum up the rows, not to be an anchor: remove it"
+                )
             yield f"{path}, line {line}", name, position
 
 

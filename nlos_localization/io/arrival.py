@@ -2,51 +2,83 @@
 
 from __future__ import annotations
 
-import heapq
 import math
 from collections import deque
 from collections.abc import Iterable, Iterator
-from itertools import chain, islice
-from operator import itemgetter
+from itertools import islice
 from statistics import median_low
 
 from nlos_localization.core.measurements import Measurement
 
 _JUMP = 1.0  # s: a step in one log's stamps that is worth a second look
 _LOOK_AHEAD = 50  # rows: a jump that is undone within them was a fault of the stamps
+_WAIT = 2.0  # s for the other logs to end their lap, when one is set back
 _OTHER_CLOCK = 86_400.0  # s between the starts of two logs
 
 
-def interleave(logs: Iterable[Iterator[Measurement]]) -> Iterator[Measurement]:
-    """Merge by stamp, keeping each log's own order. No stamp is changed; at equal stamps, the last log is last.
+def interleave(sources: Iterable[Iterator[Measurement]]) -> Iterator[Measurement]:
+    """Merge by stamp, keeping each log's own order. No stamp is changed; at equal stamps, the first log is first.
 
-    A plain merge would let one stamp from the future hold back the rest of its log.
+    A plain merge would let one stamp from the future hold back the rest of its log, and would tear apart the laps of
+    a bag that was played in a loop.
     """
-    timelines = []
-    reference = math.nan
-    for log in reversed(list(logs)):
-        head = list(islice(log, _LOOK_AHEAD))
-        stamps = [row.t for row in head if math.isfinite(row.t)]
-        start = median_low(stamps[:5]) if stamps else 0.0
-        reference = start if math.isnan(reference) else reference
-        shift = reference - start if abs(reference - start) > _OTHER_CLOCK else 0.0
-        first = min((t for t in stamps if t > start - _LOOK_AHEAD * _JUMP), default=start)
-        timelines.append(_arrivals(chain(head, log), first, shift))
-    return map(itemgetter(1), heapq.merge(*reversed(timelines), key=itemgetter(0)))
+    logs = [log for source in sources if (log := _Log(source)).row is not None]
+    for log in logs:
+        if abs(logs[-1].last - log.last) > _OTHER_CLOCK:
+            log.shift = logs[-1].last - log.last
+            log.release()
+    while len(logs) > 1:
+        first = logs[0]
+        for log in logs:
+            if log.due < first.due:
+                first = log
+        if first.waiting:
+            for log in logs:
+                log.release()
+        elif first.row is None:
+            logs.remove(first)
+        else:
+            yield first.row
+            first.advance()
+    for log in logs:
+        yield from log.rest()
 
 
-def _arrivals(log: Iterator[Measurement], last: float, shift: float) -> Iterator[tuple[float, Measurement]]:
-    ahead: deque[Measurement] = deque()
-    while (row := ahead.popleft() if ahead else next(log, None)) is not None:
-        t = row.t
-        if not abs(t - last) <= _JUMP:
-            ahead.extend(islice(log, _LOOK_AHEAD - len(ahead)))
-            if not math.isfinite(t) or any(_undoes(last, t, later.t) for later in ahead):
+class _Log:
+    """Its next row, and when that is due."""
+
+    def __init__(self, source: Iterator[Measurement]) -> None:
+        self._source = source
+        self._ahead = deque(islice(source, _LOOK_AHEAD))
+        stamps = [row.t for row in self._ahead if math.isfinite(row.t)]
+        usual = median_low(stamps) if stamps else 0.0
+        self.last = next((t for t in stamps if abs(t - usual) < _LOOK_AHEAD * _JUMP), usual)
+        self.shift = self.due = 0.0
+        self.waiting = False
+        self.advance()
+
+    def advance(self) -> None:
+        self.row = row = self._ahead.popleft() if self._ahead else next(self._source, None)
+        if row is None:
+            return
+        t, last = row.t, self.last
+        if not -_JUMP <= t - last <= _JUMP:
+            self._ahead.extend(islice(self._source, _LOOK_AHEAD - len(self._ahead)))
+            if not math.isfinite(t) or any(_undoes(last, t, later.t) for later in self._ahead):
                 t = last
-            elif t < last:  # the clock was set back, as by a bag played in a loop
-                shift += last - t
-        last = t
-        yield t + shift, row
+            elif t < last:
+                self.last, self.due, self.waiting = t, last + self.shift + _WAIT, True
+                return
+        self.last, self.due = t, t + self.shift
+
+    def release(self) -> None:
+        self.due, self.waiting = self.last + self.shift, False
+
+    def rest(self) -> Iterator[Measurement]:
+        if self.row is not None:
+            yield self.row
+            yield from self._ahead
+            yield from self._source
 
 
 def _undoes(before: float, jumped: float, later: float) -> bool:

@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterable
 
 from nlos_localization.core.errors import InputError
+from nlos_localization.io.text import decoded
 
 _MISSING = frozenset(("", "-", "na", "n/a", "#n/a", "null", "none", "\\n"))
 _FLAGS = {"1": True, "true": True, "yes": True, "y": True, "0": False, "false": False, "no": False, "n": False}
@@ -62,7 +63,7 @@ def parse_flag(cell: str) -> bool | None:
 
 def parse_text(cell: str) -> str:
     """The text, less what only keeps a spreadsheet from reading it as a number or a formula."""
-    text = trimmed(cell)
+    text = decoded(trimmed(cell))
     if text.startswith('="') and text.endswith('"'):
         return text[2:-1]
     return text[1:] if text.startswith("'") and text[1:].startswith(_FORMULA_STARTS) else text

@@ -73,6 +73,15 @@ def place_columns(headings: Sequence[str], columns: Sequence[Column]) -> list[Pl
     return placed
 
 
+def with_units(headings: Sequence[str], row: Sequence[str], columns: Sequence[Column]) -> list[str] | None:
+    """The headings with the units of the row below them; None if that is not a row of units."""
+    units = [_plain(cell).strip("()[] ") for cell in row]
+    known = {unit for column in columns for unit in column.units}
+    if len(row) != len(headings) or not known & set(units) or any(re.match(r"[+-]?[.,]?\d", unit) for unit in units):
+        return None
+    return [f"{heading} ({unit})" if unit.strip("-") else heading for heading, unit in zip(headings, units)]
+
+
 def _plain(heading: str) -> str:
     text = unicodedata.normalize("NFKC", heading).casefold().strip(" \t#%*:'\"\ufeff\u200b")
     return text.replace("^", "").replace("μ", "u").replace("°", "deg")

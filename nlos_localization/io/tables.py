@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import math
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from pathlib import Path
@@ -15,12 +16,13 @@ from nlos_localization.core.arrays import Array
 from nlos_localization.core.errors import InputError
 from nlos_localization.io.atomic import atomic_text
 from nlos_localization.io.cells import decimal_mark, parse_flag, parse_number, parse_text, text_cell, trimmed
-from nlos_localization.io.columns import Column, Placed, named_columns, place_columns
+from nlos_localization.io.columns import Column, Placed, named_columns, place_columns, with_units
 from nlos_localization.io.text import open_text
 
 HEADER_WITHIN = 100  # lines
 _CHUNK = 2048  # rows
 _DELIMITERS = ",;\t| "
+_SPREADSHEET_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]")
 
 Rows = list[tuple[int, list[str]]]  # each with its line number
 
@@ -74,6 +76,10 @@ class Table:
                 found = named_columns(headings, columns)
                 missing = [name for name in required if name not in found]
                 if found and not missing:
+                    below = "".join(lines[number : number + 1])[:10_000].replace("\0", "")
+                    units = next(csv.reader([below], delimiter=delimiter, skipinitialspace=True), [])
+                    if merged := with_units(headings, units, columns):
+                        return number + 1, delimiter, merged
                     return number, delimiter, headings
                 if len(missing) < len(best[1]):
                     best = number, missing
@@ -120,9 +126,9 @@ class Table:
     def _is_filler(self, row: list[str]) -> bool:
         """Whether this is a blank row, a comment or the header again."""
         cells = [trimmed(cell) for cell in row]
-        if not any(cells):
+        if not any(cell.strip("-") for cell in cells):
             return True
-        if cells[0].startswith("#"):
+        if cells[0].startswith("#") and not _SPREADSHEET_ERROR.fullmatch(cells[0]):
             starts_with_id = any(placed.position == 0 and placed.column.kind is str for placed in self._placed)
             return not starts_with_id or cells[0][1:2] in ("", " ", "#") or not any(cells[1:])
         return cells == [trimmed(heading) for heading in self._headings]

@@ -8,6 +8,7 @@ from typing import TextIO
 
 from nlos_localization.core.errors import InputError
 
+UNDECODED = "\ufffd"  # stands for bytes of an unknown code page, which do no harm in a title or a comment
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -18,11 +19,23 @@ _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    """Western text has a letter or two beyond ASCII at a time. More, or other signs, mean some other code page."""
     assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("cp1252", "backslashreplace"), error.end
+    end = error.end
+    while end < len(error.object) and error.object[end] >= 0x80:
+        end += 1
+    text = error.object[error.start : end].decode("cp1252", "replace")
+    western = len(text) <= 2 and all(sign.isalpha() or sign in "°²–—’\u00a0" for sign in text)
+    return text if western else UNDECODED, end
 
 
 codecs.register_error("nlos_localization.cp1252", _as_windows_1252)
+
+
+def decoded(text: str) -> str:
+    if UNDECODED in text:
+        raise InputError(f"'{text[:40]}' is in a code page that cannot be told: save the file as UTF-8")
+    return text
 
 
 def open_text(path: Path) -> TextIO:

@@ -9,7 +9,7 @@ from typing import Any
 import yaml
 
 from nlos_localization.core.errors import InputError
-from nlos_localization.io.text import open_text
+from nlos_localization.io.text import decoded, open_text
 
 MAX_CHARACTERS = 4_000_000
 MAX_VALUES = 500_000  # aliases can make a small file stand for a vast one
@@ -75,7 +75,10 @@ class _Builder:
             return self._mapping(node)
         if node.tag.endswith(":null") and node.value in ("", "~", "null"):
             return None
-        scalar = Scalar(node.value)
+        try:
+            scalar = Scalar(decoded(node.value))
+        except InputError as error:
+            raise InputError(f"{self._source}, line {node.start_mark.line + 1}: {error}") from None
         scalar.line = node.start_mark.line + 1
         return scalar
 
