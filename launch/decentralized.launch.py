@@ -1,0 +1,62 @@
+"""The decentralized filter: the fusion node, and a node for each of the clusters that params_file lists."""
+
+from pathlib import Path
+
+from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch.substitutions import LaunchConfiguration
+from launch_ros.actions import Node
+
+from launch import LaunchDescription
+from nlos_localization.decentralized.network import Network
+from nlos_localization.io.anchors import anchors_from_settings
+from nlos_localization.io.parameters import load_settings
+
+
+def nodes(context):
+    def given(name):
+        return LaunchConfiguration(name).perform(context)
+
+    file = Path(given("params_file")).expanduser().absolute()
+    overrides = {"anchors_file": str(Path(given("anchors")).expanduser().absolute())} if given("anchors") else {}
+    overrides |= {"driver.topic": given("range_topic")} if given("range_topic") else {}
+    settings = load_settings(file, overrides)
+    known = ["fusion", *map(str, Network(anchors_from_settings(settings), settings).clusters)]
+    chosen = [name.strip() for name in given("nodes").split(",") if name] or known
+    if unknown := [name for name in chosen if name not in known]:
+        raise ValueError(f"nodes: '{unknown[0]}' is none of {', '.join(known)}")
+    overrides |= {"use_sim_time": given("use_sim_time").lower() == "true"} if given("use_sim_time") else {}
+
+    def node(executable, name, **own):
+        return Node(
+            package="nlos_localization",
+            executable=executable,
+            name=name,
+            namespace=given("namespace"),
+            parameters=[source for source in (str(file), overrides | own) if source],
+            additional_env={"OPENBLAS_NUM_THREADS": "1"},
+            output="screen",
+        )
+
+    return [
+        node("fusion_node", "nlos_fusion")
+        if name == "fusion"
+        else node("cluster_node", f"nlos_cluster_{name}", cluster=int(name))
+        for name in dict.fromkeys(chosen)
+    ]
+
+
+def generate_launch_description():
+    example = str(Path(__file__).parents[1] / "config" / "decentralized.yaml")
+    return LaunchDescription(
+        [
+            DeclareLaunchArgument("params_file", default_value=example, description="The same on every computer"),
+            DeclareLaunchArgument(
+                "nodes", default_value="", description="Those to start here, as fusion,1,2; else all"
+            ),
+            DeclareLaunchArgument("anchors", default_value="", description="CSV or YAML file of the anchors"),
+            DeclareLaunchArgument("range_topic", default_value="", description="By default uwb/range"),
+            DeclareLaunchArgument("namespace", default_value="", description="One for each tag that is followed"),
+            DeclareLaunchArgument("use_sim_time", default_value="", description="true: follow /clock"),
+            OpaqueFunction(function=nodes),
+        ]
+    )

@@ -1,0 +1,51 @@
+"""A localization node for each robot that params_file has a section for, under that robot's namespace."""
+
+from pathlib import Path
+
+from launch.actions import DeclareLaunchArgument, GroupAction, IncludeLaunchDescription, OpaqueFunction
+from launch.launch_description_sources import PythonLaunchDescriptionSource
+from launch.substitutions import LaunchConfiguration
+
+from launch import LaunchDescription
+from nlos_localization.io.yaml_text import read_yaml
+
+HERE = Path(__file__).parent
+NODE = "/nlos_localization"
+
+
+def actions(context):
+    file = Path(LaunchConfiguration("params_file").perform(context)).expanduser()
+    listed = [key.removesuffix(NODE).strip("/") for key in read_yaml(file) or () if key.endswith(NODE)]
+    listed = [robot for robot in listed if robot and "*" not in robot]
+    chosen = [robot.strip(" /") for robot in LaunchConfiguration("robots").perform(context).split(",") if robot]
+    # A node without a section of its own would take every robot's ranges.
+    if missing := [robot for robot in chosen or listed or ["<robot>"] if robot not in listed]:
+        raise ValueError(f"{file} has no section /{missing[0]}{NODE}: add one with that robot's tags.ids")
+    one_robot = str(HERE / "localization.launch.py")
+    return [
+        GroupAction(
+            [
+                IncludeLaunchDescription(
+                    PythonLaunchDescriptionSource(one_robot), launch_arguments=[("namespace", robot)]
+                )
+            ]
+        )
+        for robot in dict.fromkeys(chosen or listed)
+    ]
+
+
+def generate_launch_description():
+    example = str(HERE.parent / "config" / "fleet.yaml")
+    return LaunchDescription(
+        [
+            DeclareLaunchArgument("params_file", default_value=example, description="With a section for each robot"),
+            DeclareLaunchArgument(
+                "robots", default_value="", description="Those to start, with commas; by default all"
+            ),
+            DeclareLaunchArgument("anchors", default_value="", description="CSV or YAML file of the anchors"),
+            DeclareLaunchArgument("filter", default_value="", description="The filter's name; link_state by default"),
+            DeclareLaunchArgument("range_topic", default_value="", description="The shared topic, as an absolute name"),
+            DeclareLaunchArgument("use_sim_time", default_value="false", description="true: follow /clock"),
+            OpaqueFunction(function=actions),
+        ]
+    )

@@ -1,0 +1,90 @@
+"""A cluster of the decentralized filter: its anchors' readings in, a local posterior out for each prior."""
+
+from __future__ import annotations
+
+import math
+import sys
+from collections.abc import Iterator
+
+from geometry_msgs.msg import PoseWithCovarianceStamped
+
+from nlos_localization.core.setting import Setting
+from nlos_localization.decentralized.cluster import Cluster
+from nlos_localization.decentralized.problems import DECENTRALIZED_PROBLEMS, decentralized_problem
+from nlos_localization.engine.problems import DROP_REASONS, drop_problem
+from nlos_localization.engine.status import InputStatus, Problem, Status
+from nlos_localization.ros import process
+from nlos_localization.ros.network_node import PRIOR_TOPIC, NetworkNode, belief_message, posterior_topic, read_belief
+from nlos_localization.ros.problems import node_problem
+from nlos_localization.ros.range_input import RangeInput
+from nlos_localization.ros.reporter import Reporter
+
+CLUSTER = Setting("cluster", 0, "Which of skew_laplace.clusters this node is, counted from 1.")
+_PERIOD = 0.25  # s between looks at the readings while no prior comes
+
+
+class ClusterNode(NetworkNode):
+    def __init__(self) -> None:
+        super().__init__("nlos_cluster", [CLUSTER])
+        number, settings = self.declared.value(CLUSTER), self.network.settings
+        self._cluster = Cluster(self.network, number)
+        # With a topic for each anchor, other clusters' readings need never come here.
+        heard = self._cluster.anchors if "{anchor}" in settings["driver.topic"] else self.network.anchors
+        self._ranges = RangeInput(self, settings, heard)
+        self._reporter = Reporter(self, settings)
+        self._asked = -math.inf
+        self._position: list[float] | None = None
+        self._posterior = self.create_publisher(PoseWithCovarianceStamped, posterior_topic(number), 1)
+        self.create_subscription(PoseWithCovarianceStamped, PRIOR_TOPIC, self._answer, 1)  # only the newest is of use
+        self.repeat(_PERIOD, self._tick)
+        self.get_logger().info(f"Cluster {number}, with the anchors {', '.join(self._cluster.anchors)}")
+
+    def _answer(self, message: PoseWithCovarianceStamped) -> None:
+        self._take_readings()
+        prior = read_belief(message, self.network.dimension, self.map_frame)
+        if posterior := self._cluster.answer(prior, self.time.now):
+            self._posterior.publish(belief_message(posterior, self.map_frame))
+            self._asked, self._position = self.time.now, [*prior.position.mean.tolist(), 0.0][:3]
+
+    def _take_readings(self) -> None:
+        if self.time.update():
+            self._cluster.reset()
+        for reading in self._ranges.take(self.time):
+            self._cluster.add(reading, self.time.now)
+
+    def _tick(self) -> None:
+        self._take_readings()
+        if self.report_is_due():
+            status = self._status(self.time.now)
+            self._reporter.report(self.time.now, status)
+            if self._reporter.is_watched:
+                anchors = {name: self.network.anchors[name] for name in self._cluster.anchors}
+                self._reporter.draw(status, anchors, self._position)
+
+    def _status(self, now: float) -> Status:
+        account = self._cluster.account
+        account.review(now)
+        ranges = InputStatus(account.received, dict(account.dropped), account.rate, tuple(self._drop_problems(now)))
+        inputs = {"range": self._reporter.extended("range", ranges, self._ranges.dropped, self._ranges.problems())}
+        anchors = self._cluster.anchor_status(now)
+        if abs(now - self._asked) <= self.network.patience:
+            return Status(anchors, inputs, "constant_velocity", False, 0)
+        return Status(
+            anchors, inputs, "", False, 0, (decentralized_problem("no_prior") if now else node_problem("no_clock"),)
+        )
+
+    def _drop_problems(self, now: float) -> Iterator[Problem]:
+        account = self._cluster.account
+        for reason in account.notable_reasons(now):
+            if reason in DECENTRALIZED_PROBLEMS:
+                yield decentralized_problem(reason)
+            elif reason in DROP_REASONS and reason != "other_tag":
+                yield drop_problem(reason, "range", account.dropped[reason], "")
+
+
+def main() -> int:
+    return process.run(ClusterNode)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

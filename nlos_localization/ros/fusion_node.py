@@ -1,0 +1,90 @@
+"""The fusion centre of the decentralized filter: priors out, the clusters' posteriors in, odometry out."""
+
+from __future__ import annotations
+
+import sys
+from functools import partial
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from geometry_msgs.msg import PoseWithCovarianceStamped
+
+from nlos_localization.decentralized.fusion import EVENTS, FusionCentre
+from nlos_localization.decentralized.problems import DECENTRALIZED_PROBLEMS, decentralized_problem
+from nlos_localization.ros import process
+from nlos_localization.ros.conversions import to_stamp
+from nlos_localization.ros.diagnostics import diagnostic_entry
+from nlos_localization.ros.network_node import PRIOR_TOPIC, NetworkNode, belief_message, posterior_topic, read_belief
+from nlos_localization.ros.outputs import Outputs
+from nlos_localization.ros.problems import node_problem
+
+_TICKS = 4  # in a period
+
+
+class FusionNode(NetworkNode):
+    def __init__(self) -> None:
+        super().__init__("nlos_fusion")
+        self._centre = FusionCentre(self.network)
+        self._outputs = Outputs(self, self.network.settings)
+        self._name = self.get_fully_qualified_name().lstrip("/")
+        self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._prior = self.create_publisher(PoseWithCovarianceStamped, PRIOR_TOPIC, 1)
+        for number in self.network.clusters:
+            self.create_subscription(
+                PoseWithCovarianceStamped, posterior_topic(number), partial(self._take, number), 10
+            )
+        self._troubled: set[int] = set()  # the clusters of which the log's last word was a warning
+        self.repeat(self.network.period / _TICKS, self._tick)
+        self.get_logger().info(f"Fusing {len(self.network.clusters)} clusters every {self.network.period:g} s")
+
+    def _take(self, cluster: int, message: PoseWithCovarianceStamped) -> None:
+        if estimate := self._centre.receive(cluster, read_belief(message, self.network.dimension, self.map_frame)):
+            self._outputs.publish(estimate)
+
+    def _tick(self) -> None:
+        if self.time.update():
+            self._centre.reset()
+            self._outputs.restart()
+        estimate, prior = self._centre.tick(self.time.now)
+        if prior:
+            self._prior.publish(belief_message(prior, self.map_frame))
+        if estimate:
+            self._outputs.publish(estimate)
+        if self.report_is_due():
+            message = DiagnosticArray(status=[self._filter_entry(), *map(self._cluster_entry, self.network.clusters)])
+            message.header.stamp = to_stamp(self.time.now)
+            self._diagnostics.publish(message)
+
+    def _filter_entry(self) -> DiagnosticStatus:
+        centre, track = self._centre, self._centre.track
+        problems = [decentralized_problem("no_readings")] if track.is_blind(track.t or 0.0) else []
+        values = {"rounds": centre.rounds, "skipped": centre.skipped, "restarts": track.restarts}
+        summary = "Tracking" if track.found else "Searching for the tag"
+        problems = problems if self.time.now else [node_problem("no_clock")]
+        return diagnostic_entry(f"{self._name}: filter", self._name, summary, values, problems, well=track.found)
+
+    def _cluster_entry(self, number: int) -> DiagnosticStatus:
+        state, counts = self._centre.state(number), self._centre.attendance[number].counts
+        code = f"cluster_{state}"
+        problems = [decentralized_problem(code, cluster=number)] if code in DECENTRALIZED_PROBLEMS else []
+        self._log(number, problems[0].message if problems else "")
+        values = {"state": state, "anchors": ",".join(self.network.clusters[number])}
+        values |= {event: str(counts[event]) for event in EVENTS}
+        return diagnostic_entry(f"{self._name}: cluster {number}", f"cluster {number}", state, values, problems)
+
+    def _log(self, number: int, complaint: str) -> None:
+        """Once on leaving and once on rejoining; not while the nodes are still starting."""
+        if not self._centre.track.found or bool(complaint) == (number in self._troubled):
+            return
+        self._troubled ^= {number}
+        if complaint:
+            self.get_logger().warning(complaint)
+        else:
+            self.get_logger().info(f"Cluster {number} has rejoined")
+
+
+def main() -> int:
+    return process.run(FusionNode)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
