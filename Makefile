@@ -14,12 +14,12 @@ ifdef ROS_DISTRO
   export PYTEST_PLUGINS := xdist.plugin
 endif
 
-.PHONY: demo test lint benchmark parameters install
+.PHONY: demo test lint benchmark parameters install test-setup
 
 demo: install
 	$(BIN)/nlos-localization demo
 
-test: lint $(VENV)/.messages
+test: lint test-setup
 	$(BIN)/python -m pytest $(PYTEST_ARGS)
 
 lint: $(VENV)/.tools
@@ -35,6 +35,8 @@ parameters: install
 	$(BIN)/python docs/generate_parameters.py
 
 install: $(VENV)/.installed
+
+test-setup: $(VENV)/.messages
 
 $(VENV)/.installed: setup.py
 	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV_ARGS) $(VENV)

@@ -1,4 +1,4 @@
-from glob import glob
+from pathlib import Path
 
 from setuptools import find_packages, setup
 
@@ -38,6 +38,11 @@ MESSAGE_GENERATORS = [
     "setuptools<80",
 ]
 
+
+def files(pattern):
+    return sorted(map(str, Path().glob(pattern)))
+
+
 setup(
     name=PACKAGE,
     version="0.1.0",
@@ -50,9 +55,9 @@ setup(
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"]),
         (f"share/{PACKAGE}", ["package.xml"]),
-        (f"share/{PACKAGE}/launch", glob("launch/*.launch.py")),
-        (f"share/{PACKAGE}/config", glob("config/*.*")),
-        (f"lib/{PACKAGE}", glob("resource/executables/*")),
+        (f"share/{PACKAGE}/launch", files("launch/*.launch.py")),
+        (f"share/{PACKAGE}/config", files("config/*.*")),
+        (f"lib/{PACKAGE}", files("resource/executables/*")),
     ],
     install_requires=[
         "numpy>=1.21",

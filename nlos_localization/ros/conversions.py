@@ -16,7 +16,7 @@ from nav_msgs.msg import Odometry
 
 from nlos_localization.core.results import Estimate
 from nlos_localization.core.rotations import Quaternion, to_matrix
-from nlos_localization.io.messages import xyz, xyzw
+from nlos_localization.io.messages import seconds, xyz, xyzw
 
 _LAST_SECOND = 2**31 - 1
 _FARTHEST = 1e9  # m
@@ -58,6 +58,24 @@ def odometry_message(estimate: Estimate, map_frame: str, body_frame: str) -> Odo
     set_vector(message.twist.twist.angular, estimate.angular_velocity)
     message.twist.covariance[:] = (to_body @ estimate.twist_covariance @ to_body.T).ravel()
     return message
+
+
+def estimate_from(message: Odometry) -> Estimate:
+    """The inverse of `odometry_message`."""
+    pose, twist = message.pose.pose, message.twist.twist
+    to_map = np.eye(6)
+    to_map[:3, :3] = to_matrix(xyzw(pose.orientation))
+    pose_covariance = message.pose.covariance.reshape(6, 6)
+    return Estimate(
+        seconds(message.header.stamp),
+        np.array(xyz(pose.position)),
+        np.array(xyzw(pose.orientation)),
+        to_map[:3, :3] @ xyz(twist.linear),
+        np.array(xyz(twist.angular)),
+        pose_covariance,
+        to_map @ message.twist.covariance.reshape(6, 6) @ to_map.T,
+        heading_known=bool(pose_covariance[5, 5] < 1.0),
+    )
 
 
 def pose_message(odometry: Odometry) -> PoseWithCovarianceStamped:

@@ -41,17 +41,17 @@ class Estimator:
         """Of the stamps behind the node's clock."""
         return 0.0 if self._newest is None else self._receipt - self._newest
 
-    def add(self, measurement: Measurement, receipt: float) -> None:
+    def add(self, measurement: Measurement, now: float) -> None:
         if self._localizer is None:
             return
         self._localizer.add(measurement)
         newest = self._localizer.time
         if newest is not None and newest != self._newest:
             self.went_back |= self._newest is not None and newest < self._newest
-            self._newest, self._receipt = newest, receipt
+            self._newest, self._receipt = newest, now
 
     def present(self, now: float) -> float | None:
-        """The newest stamp, plus the time since it came: so the outputs are on the sensors' clock, whichever that is."""
+        """The newest stamp, plus the time since it came: so the outputs are on the sensors' own clock."""
         return None if self._newest is None else self._newest + max(now - self._receipt, 0.0)
 
     def is_paused(self, now: float) -> bool:
@@ -79,6 +79,13 @@ class Estimator:
         self._pose = self._newest = None
         if self._localizer is not None:
             self._localizer.reset()
+
+    def start_over(self) -> None:
+        """Reset, but keep a pose that is still waiting for its first range."""
+        pose = self._pose
+        self.reset()
+        if pose is not None:
+            self.set_pose(*pose)
 
     def follow_clock(self, now: float) -> None:
         """The node's clock has only just started: no time has passed."""

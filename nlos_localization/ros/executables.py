@@ -8,14 +8,10 @@ from importlib.util import find_spec
 from pathlib import Path
 
 
-def ros_is_available() -> bool:
-    return find_spec("rclpy") is not None
-
-
 def main() -> int:
     """Run the module of this package that has the executable's name."""
     name = Path(sys.argv[0]).stem
-    if not ros_is_available():
+    if find_spec("rclpy") is None:
         print(f"error: {name} needs ROS 2: source its setup.bash. nlos-localization works without", file=sys.stderr)
         return 2
     try:

@@ -70,7 +70,7 @@ class ImuInput(_MotionInput):
     def __init__(self, node: Node, settings: Settings) -> None:
         super().__init__(node, settings, "imu", sensor_msgs.msg.Imu, "imu/data")
 
-    def read(self, message: Any, receipt: float) -> Imu:
+    def read(self, message: Any, receipt: float, now: float) -> Imu:
         self._note(message, message.header.frame_id)
         return imu_from(message, receipt)
 
@@ -93,11 +93,11 @@ class OdomInput(_MotionInput):
         found = mountings.mounting(self.frame, self._base) if self.frame not in ("", self._base) else None
         self._body = (np.array(found[0]), from_rpy(*found[1])) if found else None
 
-    def read(self, message: Any, receipt: float) -> Odometry:
+    def read(self, message: Any, receipt: float, now: float) -> Odometry:
         self._note(message, message.child_frame_id)
         self._parent = message.header.frame_id.lstrip("/")
         wheels = odometry_from(message, receipt)
-        self._keep_pose(message.pose.pose, wheels.t, receipt)
+        self._keep_pose(message.pose.pose, wheels.t, now)
         if self._body is None:
             return wheels
         arm, turn = self._body
@@ -108,22 +108,22 @@ class OdomInput(_MotionInput):
 
     def problems(self, mountings: Mountings) -> Iterator[Problem]:
         yield from self._problems(mountings, f"base_link_frame to {self.frame}")
-        if self._settings["tf_mode"] == "map_to_odom":
+        if TFMessage and self._settings["tf_mode"] == "map_to_odom":
             if self.pose is None:
                 yield node_problem("no_odometry", topic=self.inbox.topic)
             elif self._parent not in ("", expected := frame(self._settings, "odom")):
                 yield node_problem("wrong_odom_frame", frame=self._parent, expected=expected)
 
-    def _keep_pose(self, pose: Any, t: float, receipt: float) -> None:
+    def _keep_pose(self, pose: Any, t: float, now: float) -> None:
         orientation = unit_quaternion(pose)
         if orientation is None:
             self.dropped["bad_pose"] += 1
             return
         # One wild stamp in /tf would block every listener's buffer, so it takes two that agree.
-        previous_lag, self._lag = self._lag, receipt - t
+        previous_lag, self._lag = self._lag, now - t
         if abs(self._lag - previous_lag) < SAME_CLOCK and not (self.pose and 0.0 < self.pose.t - t < SAME_CLOCK):
             position = np.array(xyz(pose.position))
             if self._body is not None:
                 position += to_matrix(orientation) @ self._body[0]
                 orientation = multiply(orientation, self._body[1])
-            self.pose = OdomPose(t, receipt, position, orientation)
+            self.pose = OdomPose(t, now, position, orientation)

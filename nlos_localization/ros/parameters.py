@@ -20,6 +20,7 @@ from nlos_localization.filters.registry import load_filter
 from nlos_localization.io.parameters import OWNED_BY_ROS, beside, names_a_file
 from nlos_localization.io.yaml_text import read_yaml
 from nlos_localization.settings import GENERAL, Settings, declaration, flatten
+from nlos_localization.settings.node import allowed_values
 
 # Keywords for a node's constructor: every given parameter is declared, so that a misspelt one can be named.
 DECLARE_GIVEN: dict[str, Any] = {"automatically_declare_parameters_from_overrides": True}
@@ -84,13 +85,6 @@ def _descriptor(setting: Setting) -> ParameterDescriptor:
         additional_constraints=allowed_values(setting),
         dynamic_typing=True,
     )
-
-
-def allowed_values(setting: Setting) -> str:
-    bounds = [
-        f"{word} {bound:g}" for word, bound in (("from", setting.minimum), ("to", setting.maximum)) if bound is not None
-    ]
-    return ", ".join(setting.choices) or " ".join(bounds)
 
 
 def _parameter_files() -> list[Path]:

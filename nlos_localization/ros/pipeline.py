@@ -62,7 +62,7 @@ class Pipeline:
 
     def resume(self) -> None:
         """Leave out what came while the node was inactive."""
-        self._clock.update()
+        self._read_clock()
         for inbox in self._inboxes():
             inbox.discard()
 
@@ -79,11 +79,7 @@ class Pipeline:
             self._refused_pose = (time.monotonic(), node_problem("bad_initial_pose", reason=error, frame=map_frame))
 
     def tick(self) -> None:
-        had_time = self._clock.now > 0.0
-        if self._clock.update():
-            self._start_new_lap()
-        elif not had_time:
-            self.estimator.follow_clock(self._clock.now)
+        self._read_clock()
         self._ranges.discover()
         self._take_inputs()
         self._publish()
@@ -92,9 +88,18 @@ class Pipeline:
     def _inboxes(self) -> list[Inbox]:
         return [*self._readers, *self._ranges.inboxes]
 
+    def _read_clock(self) -> None:
+        had_time = self._clock.now > 0.0
+        if self._clock.update():
+            self._start_new_lap()
+        elif not had_time and self._clock.now > 0.0:  # the first word on /clock: no time has passed
+            self.estimator.follow_clock(self._clock.now)
+            if self._odom and self._odom.pose:
+                self._odom.pose = self._odom.pose._replace(receipt=self._clock.now)
+
     def _start_new_lap(self) -> None:
         self._node.get_logger().info("The clock went back, as a looping bag's does: starting again")
-        self.estimator.reset()
+        self.estimator.start_over()
         self._outputs.restart()
         self._jumped, self._published = self._clock.now, -math.inf
         if self._odom:
@@ -109,23 +114,23 @@ class Pipeline:
             receipt = self._clock.receipt(system_time)
             measurements: list[Any]
             if reader := self._readers.get(inbox):
-                measurements = [reader.read(message, receipt)]
+                measurements = [reader.read(message, receipt, now)]
             else:
                 measurements = self._ranges.read(message, receipt, inbox)
                 if not self.estimator.started:
                     self._adopt_site()
-            self._feed(measurements, receipt, horizon, inbox)
+            self._feed(measurements, now, horizon, inbox)
         frames = (self._mountings.version, self._ranges.frame, *(each.frame for each in self._motion.values()))
         if frames != self._mounted:
             self._mounted = frames
             self._adopt_site()
 
-    def _feed(self, measurements: list[Measurement], receipt: float, horizon: float, inbox: Inbox) -> None:
+    def _feed(self, measurements: list[Measurement], now: float, horizon: float, inbox: Inbox) -> None:
         for measurement in measurements:
             if measurement.t > horizon:
                 inbox.dropped["previous_lap"] += 1
             else:
-                self.estimator.add(measurement, receipt)
+                self.estimator.add(measurement, now)
 
     def _adopt_site(self) -> None:
         """Take on the mountings of /tf_static, and the anchors in the messages if none are configured."""
@@ -153,7 +158,7 @@ class Pipeline:
 
     def _report(self) -> None:
         real, now = time.monotonic(), self._clock.now
-        if max(real - self._reported[0], now - self._reported[1]) >= _REPORT_PERIOD:
+        if max(real - self._reported[0], abs(now - self._reported[1])) >= _REPORT_PERIOD:
             self._reported = (real, now)
             if not self._configured:
                 self._adopt_site()

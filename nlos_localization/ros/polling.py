@@ -70,6 +70,10 @@ class Inbox:
                 self.dropped["lost"] += missing
         return arrivals
 
+    def messages(self) -> list[Any]:
+        """All that has come, decoded."""
+        return [message for arrival in self.take() if (message := self.decode(arrival.data)) is not None]
+
     def discard(self) -> None:
         self._sequence, self._alone = None, False
         self.take()

@@ -25,7 +25,7 @@ NODE_PROBLEMS = {
     ),
     "stamps_off_clock": Entry(
         "The stamps are {offset:.1f} s {side} the node's clock, and so are those of the outputs",
-        "For a bag or a simulator set use_sim_time; for a device's clock set driver.stamp to none; else sync the clocks",
+        "For a bag or simulator set use_sim_time; for a device's clock set driver.stamp to none; else sync the clocks",
     ),
     "malformed": Entry(
         "Messages that cannot be read were dropped", "Build the message package that the publisher was built with"

@@ -19,19 +19,14 @@ from nlos_localization.core.arrays import Vector3
 from nlos_localization.core.errors import InputError
 from nlos_localization.core.measurements import Imu, Odometry, Range
 from nlos_localization.core.rotations import from_yaw
-from nlos_localization.core.setting import Setting
 from nlos_localization.ros import process
 from nlos_localization.ros.conversions import set_quaternion, set_vector, to_stamp, transform_message
 from nlos_localization.ros.outputs import LATCHED, TFMessage, frame
 from nlos_localization.ros.parameters import DECLARE_GIVEN, Parameters
 from nlos_localization.settings import declaration
+from nlos_localization.settings.node import SIMULATOR_NODE
 from nlos_localization.simulation.simulator import OPTIONS, Simulator, Step
 
-NODE_OPTIONS = (
-    Setting("start", (), "x, y and yaw at which the robot waits for cmd_vel. Unset: it tours the site.", length=3),
-    Setting("publish_clock", False, "Publish /clock from 0, for nodes with use_sim_time. false: stamp by ROS time."),
-    Setting("speed", 1.0, "Times real time. Other than 1, it needs publish_clock.", "", 0.01, 100.0),
-)
 _PERIOD = 0.02  # s
 _LONGEST_STEP = 0.1  # s: on a busy machine, its own clock slows down instead of leaping
 _COMMAND_LIFE = 0.5  # s after which a robot that hears no command stops
@@ -83,9 +78,9 @@ class SimulatorNode(Node):
     def __init__(self) -> None:
         super().__init__("nlos_simulator", **DECLARE_GIVEN)
         names = ("map", "odom", "base_link")
-        parameters = Parameters(self, [declaration(f"{name}_frame") for name in names], (*OPTIONS, *NODE_OPTIONS))
+        parameters = Parameters(self, [declaration(f"{name}_frame") for name in names], (*OPTIONS, *SIMULATOR_NODE))
         self._map, self._odom, self._base = (frame(parameters.settings(), name) for name in names)
-        start, own_clock, self._speed = map(parameters.value, NODE_OPTIONS)
+        start, own_clock, self._speed = map(parameters.value, SIMULATOR_NODE)
         if self._speed != 1.0 and not own_clock:
             raise InputError("speed needs publish_clock: set it to true, and use_sim_time on the other nodes")
         if self.get_parameter("use_sim_time").value:

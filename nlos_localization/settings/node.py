@@ -13,6 +13,20 @@ NODE = (
         choices=("map_to_odom", "map_to_base_link", "none"),
     ),
     Setting("frequency", 30.0, "Rate of the published pose.", "Hz", 1.0, 1000.0),
-    Setting("transform_tolerance", 0.2, "How far map → odom is post-dated.", "s", 0.0, 10.0),
+    Setting("transform_tolerance", 0.2, "How far map → odom is post-dated: over 1 / frequency.", "s", 0.0, 10.0),
     Setting("autostart", True, "Configure and activate at once. false: wait for a lifecycle manager."),
 )
+
+SIMULATOR_NODE = (
+    Setting("start", (), "x, y and yaw at which the robot waits for cmd_vel. Unset: it tours the site.", length=3),
+    Setting("publish_clock", False, "Publish /clock from 0, for nodes with use_sim_time. false: stamp by ROS time."),
+    Setting("speed", 1.0, "Times real time. Other than 1, it needs publish_clock.", "", 0.01, 100.0),
+)
+
+
+def allowed_values(setting: Setting) -> str:
+    """For a parameter's description, in ROS and in the manual."""
+    bounds = [
+        f"{word} {bound:g}" for word, bound in (("from", setting.minimum), ("to", setting.maximum)) if bound is not None
+    ]
+    return ", ".join(setting.choices) or " ".join(bounds)

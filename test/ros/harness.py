@@ -1,6 +1,7 @@
 """Runs the installed nodes as processes of their own, and talks to them over DDS."""
 
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -13,6 +14,8 @@ from diagnostic_msgs.msg import DiagnosticArray
 from lifecycle_msgs.srv import ChangeState, GetState
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
+
+from nlos_localization.io.messages import seconds
 
 ROOT = Path(__file__).resolve().parents[2]
 PATIENCE = 60.0  # s: only a failing test waits this long
@@ -94,7 +97,7 @@ class Processes:
         """`ros2 launch` on one of the checkout's launch files."""
         words = [f"{name}:={value}" for name, value in arguments.items()]
         prefixes = os.pathsep.join(filter(None, (str(self._prefix()), os.environ.get("AMENT_PREFIX_PATH"))))
-        command = ["ros2", "launch", "--noninteractive", "nlos_localization", file, *words]
+        command = [shutil.which("ros2"), "launch", "--noninteractive", "nlos_localization", file, *words]
         return self.command(command, {"AMENT_PREFIX_PATH": prefixes, **(env or {})})
 
     def _prefix(self):
@@ -133,6 +136,7 @@ class Probe(Node):
         self._spinner = SingleThreadedExecutor(context=self._own_context)
         self._spinner.add_node(self)
         self.statuses = {}  # the newest diagnostic of each name
+        self.reported = None  # the stamp of the newest
         self.create_subscription(DiagnosticArray, "/diagnostics", self._note, 100)
 
     def listen(self, message_type, topic, qos=1000):
@@ -189,6 +193,7 @@ class Probe(Node):
         return self.values(subject, node).get("problems", "").split()
 
     def _note(self, message):
+        self.reported = seconds(message.header.stamp)
         self.statuses.update((status.name, status) for status in message.status)
 
     def __enter__(self):

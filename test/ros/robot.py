@@ -35,39 +35,50 @@ class Player:
         self.time = 0.0
         self._tracking = False
 
-    def send(self, messages, until, tracking=None):
-        """One batch, and the time after it. `tracking`: whether a pose is to be expected of it."""
+    def send(self, messages, until, lockstep=True):
+        """One batch, and the time after it."""
         self.time, before = until, len(self.poses)
         for message in messages:
             self.publishers[type(message)].publish(message)
         self.tell_time()
-        if self._tracking if tracking is None else tracking:
+        if self._tracking and lockstep:
             self.probe.until(lambda: len(self.poses) > before, "a pose", meanwhile=self.tell_time)
         else:
             self.probe.spin(0.05)
-        self._tracking = len(self.poses) > before and tracking is not False
+        self._tracking = len(self.poses) > before
 
     def tell_time(self):
         self._clock.publish(Clock(clock=to_stamp(self.time)))
 
-    def play(self, simulator, duration, change=None, epoch=EPOCH, batch=0.1):
+    def play(self, simulator, duration, change=None, epoch=EPOCH, batch=0.1, lockstep=True):
         """`change` may edit a message, or return what to send in its place: a list."""
         for _ in range(round(duration / batch)):
             messages = []
             for message in sensor_messages(simulator.step(simulator.time + batch), epoch):
                 replacement = change(message) if change else None
                 messages += [message] if replacement is None else replacement
-            self.send([message for message in messages if type(message) in self.publishers], epoch + simulator.time)
+            self.send([each for each in messages if type(each) in self.publishers], epoch + simulator.time, lockstep)
 
     def wait(self, duration, batch=0.1):
         """Let time pass without input."""
         for _ in range(round(duration / batch)):
             self.send([], self.time + batch)
 
+    def expect_no_pose(self):
+        """Until one comes again."""
+        self.probe.spin(0.1)
+        self._tracking = False
+
     def restart(self):
         """The node is about to lose its track."""
-        self._tracking = False
-        self.probe.spin(0.1)
+        self.expect_no_pose()
+        self.poses.clear()
+
+    def rewind(self, t):
+        """Take the clock to an earlier time, and wait until the node has seen it."""
+        self.time, self._tracking = t, False
+        self.probe.until(lambda: self.probe.reported == t, "diagnostics of the new time", meanwhile=self.tell_time)
+        self.probe.spin(0.05)
         self.poses.clear()
 
 

@@ -1,0 +1,40 @@
+"""More messages than can be taken: they are thinned evenly, and every one is accounted for."""
+
+import time
+from collections import Counter
+
+from sensor_msgs.msg import Range
+from std_msgs.msg import Header
+
+from nlos_localization.ros.intake import Intake
+from nlos_localization.ros.polling import QUEUE_DEPTH, Inbox
+
+
+def connected(probe):
+    """Within one process the middleware delivers at once."""
+    inbox = Inbox(probe, Range, "ranges", Counter())
+    publisher = probe.connect(Range, "ranges")
+    probe.until(inbox.take, "a first message", meanwhile=lambda: publisher.publish(Range()))
+    return inbox, publisher
+
+
+def test_what_the_filter_has_no_time_for_is_shed_evenly_and_counted(probe):
+    (inbox, publisher), intake, taken = connected(probe), Intake(), Counter()
+    for count in (20, 1600):
+        taken.clear()
+        for number in range(count):
+            publisher.publish(Range(header=Header(frame_id=f"A{number % 8}")))
+        for arrival in intake.batch([inbox]):
+            taken[inbox.decode(arrival.data).header.frame_id] += 1
+            time.sleep(0.002)  # so that fewer than 100 fit into a batch, however fast the machine
+    assert 98 <= taken.total() <= 102
+    assert inbox.dropped == {"shed": 1600 - taken.total()}
+    assert len(taken) == 8 and max(taken.values()) - min(taken.values()) <= 4
+
+
+def test_a_stalled_nodes_queue_is_bounded_and_its_overflow_is_counted(probe):
+    inbox, publisher = connected(probe)
+    for _ in range(QUEUE_DEPTH + 123):
+        publisher.publish(Range())
+    assert len(inbox.take()) == QUEUE_DEPTH
+    assert inbox.dropped == {"lost": 123}

@@ -1,0 +1,41 @@
+"""A real recording through the live node."""
+
+from itertools import groupby, takewhile
+
+import numpy as np
+import sensor_msgs.msg
+from ros.robot import EPOCH, Player, positions, stamps
+
+from nlos_localization import Imu, Localizer, Range
+from nlos_localization.io.input import open_input
+from nlos_localization.io.replay import replay_all
+from nlos_localization.ros.simulator_node import sensor_messages
+from nlos_localization.simulation.simulator import Step
+
+DURATION = 20.0  # s
+
+
+def test_the_node_gives_the_offline_track(shared, start, probe):
+    folder = shared / "recordings" / "inrol_env1_filter"
+    source = open_input(folder)
+    first = next(iter(source.measurements())).t
+    early = takewhile(lambda each: each.t < first + DURATION, source.measurements())
+    # What sensor_msgs/Range carries: no powers and no tag.
+    measurements = [Range(*each[:3]) if isinstance(each, Range) else each for each in early]
+    assert any(isinstance(each, Imu) for each in measurements)
+    offline = replay_all(Localizer(source.anchors, source.settings), measurements)[0]
+
+    given = {"anchors_file": str(folder / "anchors.csv"), "use_sim_time": True, "tf_mode": "none", "frequency": 100}
+    start("localization_node", given, arguments=["--params-file", folder / "params.yaml"])
+    player = Player(probe, {sensor_msgs.msg.Range: "uwb/range", sensor_msgs.msg.Imu: "imu/data"})
+    for _, batch in groupby(measurements, key=lambda each: int(10.0 * each.t)):
+        step = Step(list(batch), [], [], None)
+        player.send(sensor_messages(step, EPOCH), EPOCH + step.measurements[-1].t)
+
+    times, live = stamps(player.poses) - EPOCH, positions(player.poses)
+    track = np.array([estimate.position for estimate in offline]).T
+    expected = np.column_stack([np.interp(times, [estimate.t for estimate in offline], axis) for axis in track])
+    difference = np.linalg.norm(live - expected, axis=1)[times > first + 3.0]
+    assert len(difference) > 9 * (DURATION - 3.0)
+    assert np.linalg.norm(np.ptp(live, axis=0)) > 0.5
+    assert difference.max() < 0.02
