@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 
 _HEX = re.compile(r"0[xX][0-9a-fA-F]+")
 
@@ -28,6 +28,9 @@ class IdMatcher:
         if text in self._exact:
             return text
         return self._others.get(seen.casefold() if isinstance(seen, str) else seen, text)
+
+    def each(self, seen: Sequence[str]) -> Iterable[str]:
+        return seen if self._exact.issuperset(seen) else map(self, seen)
 
 
 def listed(ids: Iterable[str], most: int = 12) -> str:

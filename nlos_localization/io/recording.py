@@ -68,12 +68,12 @@ class Recording(Input):
     def ranges(self) -> Iterator[Range]:
         anchor_id, tag_id = IdMatcher(self.anchors), IdMatcher(self.settings["tags.ids"])
         for chunk in self._chunks("ranges.csv"):
-            tags = [tag_id(tag) if tag else None for tag in chunk["tag"]] if "tag" in chunk else repeat(None)
+            tags = (tag or None for tag in tag_id.each(chunk["tag"])) if "tag" in chunk else repeat(None)
             rx_power, fp_power = (
                 [power if math.isfinite(power) else None for power in chunk[name]] if name in chunk else repeat(None)
                 for name in ("rx_power", "fp_power")
             )
-            anchors, flags = map(anchor_id, chunk["anchor"]), chunk.get("nlos_flag", repeat(None))
+            anchors, flags = anchor_id.each(chunk["anchor"]), chunk.get("nlos_flag", repeat(None))
             yield from map(Range, chunk["t"], anchors, chunk["range"], tags, rx_power, fp_power, flags)
 
     def size(self) -> int:
@@ -115,7 +115,7 @@ def _check_stamps(table: Table, chunk: dict[str, list[Any]]) -> None:
     if np.count_nonzero(stamps > _LATEST_STAMP) > len(stamps) / 2:
         raise table.error(chunk["line"][0], "t is too large for seconds: name its unit in the heading, as in 't (ms)'")
     steps = np.diff(stamps)
-    if np.count_nonzero(steps < 0) > max(1, 4 * np.count_nonzero(steps > 0)):
+    if np.count_nonzero(steps < 0) > 1 + 4 * np.count_nonzero(steps > 0):
         raise table.error(chunk["line"][1], "t runs backwards: sort the rows by time, the earliest first")
 
 

@@ -58,9 +58,9 @@ class Input(ABC):
                 return
             if len(seen) < 1000:
                 seen[name] = None
+        cause = "there are no ranges" + "".join(f"; {count} were {reason}" for reason, count in self.dropped.items())
         if tags_seen:
-            raise InputError(f"{self.path}: {mismatch('tag', tags_seen, tags)}, in tags.ids")
-        if anchors_seen:
-            raise InputError(f"{self.path}: {mismatch('anchor', anchors_seen, self.anchors)}")
-        dropped = "".join(f"; {count} readings were {reason}" for reason, count in self.dropped.items())
-        raise InputError(f"{self.path} has no ranges{dropped}")
+            cause = f"{mismatch('tag', tags_seen, tags)}, in tags.ids"
+        elif anchors_seen:
+            cause = mismatch("anchor", anchors_seen, self.anchors)
+        raise InputError(f"{self.path}: {cause}" + "".join(f"\nnote: {note}" for note in self.notes))

@@ -6,7 +6,7 @@ import csv
 import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import islice
+from itertools import islice, repeat
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +24,7 @@ _CHUNK = 2048  # rows
 _DELIMITERS = ",;\t| "
 _SPREADSHEET_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]")
 
-Rows = list[tuple[int, list[str]]]  # each with its line number
+Block = tuple[Sequence[int], Sequence[Sequence[str]]]  # some rows' line numbers, and their cells by column
 
 
 class Table:
@@ -55,13 +55,12 @@ class Table:
 
     def chunks(self) -> Iterator[dict[str, list[Any]]]:
         """Runs of rows, by column. The column `line` has their line numbers."""
-        for rows in self._rows():
-            lines, cells = [line for line, _ in rows], list(zip(*(row for _, row in rows)))
+        for lines, cells in self._blocks():
             if self._mark is None:
                 numeric = (placed.position for placed in self._placed if placed.column.kind is float)
                 self._mark = decimal_mark(cell for position in numeric for cell in cells[position])
             chunk = {placed.column.name: self._parse(placed, cells[placed.position], lines) for placed in self._placed}
-            yield {**chunk, "line": lines}
+            yield {**chunk, "line": list(lines)}
 
     def _find_header(self, columns: Sequence[Column]) -> tuple[int, str, list[str]]:
         required = [column.name for column in columns if column.required]
@@ -89,39 +88,56 @@ class Table:
         cause = "has no header" if any(map(trimmed, lines)) else "is empty"
         raise InputError(f"{self.path} {cause}: its first line should name the columns {wanted}")
 
-    def _rows(self) -> Iterator[Rows]:
-        width = len(self._headings)
+    def _blocks(self) -> Iterator[Block]:
+        cut: list[InputError] = []  # of a short row, which is forgiven if it is the last
+        line = self._header_line
         with open_text(self.path) as file:
-            lines: Iterable[str] = islice(file, self._header_line, None)
-            if self._delimiter == " ":
-                lines = (line.strip().replace("\t", " ") for line in lines)
-            reader = csv.reader(lines, delimiter=self._delimiter, skipinitialspace=True, strict=True)
-            cut: InputError | None = None  # a short row, which is forgiven if it is the last
-            while True:
-                rows: Rows = []
-                line = self._header_line + reader.line_num
-                try:
-                    for row in islice(reader, _CHUNK):
-                        line = self._header_line + reader.line_num
-                        # The first test passes nearly all rows, and cheaply.
-                        regular = len(row) == width and row[0][:1].isdigit()
-                        if not regular and self._is_filler(row):
-                            row = []
-                        elif cut:
-                            raise cut
-                        elif len(row) != width:
-                            cut = self._fit(row, line)
-                        rows.append((line, [] if cut else row))
-                except csv.Error as error:
-                    raise self.error(line + 1, f"{error}; look for a stray quotation mark") from None
-                if not rows:
-                    break
-                if filled := [entry for entry in rows if entry[1]]:
-                    yield filled
+            lines = islice(file, line, None)
+            while texts := list(islice(lines, _CHUNK)):
+                if not cut and (cells := self._split_plain(texts)):
+                    yield range(line + 1, line + 1 + len(texts)), cells
+                else:
+                    quotes = sum(text.count('"') for text in texts)
+                    while quotes % 2 and len(texts) < 2 * _CHUNK and (text := next(lines, "")):
+                        texts.append(text)  # a quoted cell runs on
+                        quotes += text.count('"')
+                    if rows := dict(self._split_any(texts, line, cut)):
+                        yield list(rows), list(zip(*rows.values()))
+                line += len(texts)
         if cut and not self._gaps:
-            raise cut
+            raise cut[0]
         if cut:
             self.notes[:] = [f"{self.path} ends in the middle of a row, which is left out"]
+
+    def _split_plain(self, texts: list[str]) -> list[list[str]] | None:
+        """The columns of lines as programs write them: full, unquoted, each starting with a digit. Else None."""
+        width, delimiter, text = len(self._headings), self._delimiter, "".join(texts)
+        if delimiter == " " or '"' in text or not "0" <= min(texts) <= max(texts) < ":":
+            return None
+        if set(map(str.count, texts, repeat(delimiter))) != {width - 1}:
+            return None
+        cells = text.removesuffix("\n").replace("\n", delimiter).split(delimiter)
+        return [cells[position::width] for position in range(width)]
+
+    def _split_any(self, texts: list[str], before: int, cut: list[InputError]) -> Iterator[tuple[int, list[str]]]:
+        """Each row that has data, with its line number."""
+        if self._delimiter == " ":
+            texts = [text.strip().replace("\t", " ") for text in texts]
+        reader = csv.reader(texts, delimiter=self._delimiter, skipinitialspace=True, strict=True)
+        line = before
+        try:
+            for row in reader:
+                line = before + reader.line_num
+                if self._is_filler(row):
+                    continue
+                if cut:
+                    raise cut[0]
+                if short := self._fit(row, line):
+                    cut.append(short)
+                else:
+                    yield line, row
+        except csv.Error as error:
+            raise self.error(line + 1, f"{error}; look for a stray quotation mark") from None
 
     def _is_filler(self, row: list[str]) -> bool:
         """Whether this is a blank row, a comment or the header again."""
@@ -144,7 +160,7 @@ class Table:
         row[:] = (row + [""] * width)[:width]
         return None
 
-    def _parse(self, placed: Placed, cells: Sequence[str], lines: list[int]) -> list[Any]:
+    def _parse(self, placed: Placed, cells: Sequence[str], lines: Sequence[int]) -> list[Any]:
         column = placed.column
         mark = self._mark or self._likely_mark(placed, cells)
         values: list[Any] | None = None
@@ -163,7 +179,7 @@ class Table:
                         parsed[cell] = parse_flag(cell) if column.kind is bool else parse_text(cell)
                 except InputError as error:
                     raise self.error(lines[cells.index(cell)], f"{column.name}: {error}") from None
-            values = [parsed[cell] for cell in cells]
+            values = list(map(parsed.__getitem__, cells))
         if column.required and not self._gaps:
             for line, value in zip(lines, values):
                 if value in ("", None) or (column.kind is float and not math.isfinite(value)):

@@ -40,7 +40,7 @@ def salvage_ros1(path: Path) -> Iterator[Record]:
         for header, data in _ros1_records(file):
             if header[b"op"] == _ROS1_CONNECTION:
                 fields = _ros1_fields(data)
-                name = fields[b"type"].decode().replace("/", "/msg/")
+                name = _full_name(fields[b"type"].decode())
                 definition = fields[b"message_definition"].decode()
                 channels[header[b"conn"]] = Channel(header[b"topic"].decode(), name, definition, "ros1")
             elif header[b"op"] == _ROS1_MESSAGE:
@@ -57,7 +57,7 @@ def salvage_mcap(path: Path) -> Iterator[Record]:
             (key,) = struct.unpack("<H", record.read(2))
             if kind == _MCAP_SCHEMA:
                 name, _, definition = (_sized(record).decode(errors="replace") for _ in range(3))
-                schemas[key] = name, definition
+                schemas[key] = _full_name(name), definition
             elif kind == _MCAP_CHANNEL:
                 schema = schemas[struct.unpack("<H", record.read(2))[0]]
                 channels[key] = Channel(_sized(record).decode(), *schema, _sized(record).decode())
@@ -113,6 +113,10 @@ def _mcap_records(stream: BinaryIO, nested: bool = False) -> Iterator[tuple[int,
             yield from _mcap_records(_decompressed(chunk.read(), compression), nested=True)
         else:
             yield kind, _exactly(stream, length)
+
+
+def _full_name(name: str) -> str:
+    return name.replace("/", "/msg/") if name.count("/") == 1 else name
 
 
 def _decompressed(data: bytes, compression: bytes) -> BinaryIO:

@@ -74,7 +74,7 @@ class Storage:
         if not self.counts:
             raise InputError(f"{self._name} is truncated or damaged, and no message in it can be read")
         self._note(
-            f"{self._name} is truncated, or was not closed: "
+            f"{self._name} is truncated, or has no index that can be used: "
             f"{self.counts.total():,} messages over {self._span(self.end)} could be read"
         )
 

@@ -31,7 +31,8 @@ class Layout:
         if "range" not in description or "anchor" not in description:
             raise InputError(how_to_describe(type_name, example))
         if description.get("unit") not in _PER_METRE:
-            raise InputError(f"the unit of the ranges in {type_name} is not known: set driver.unit to m, cm or mm")
+            unit = repr(description["unit"]) if "unit" in description else "not known"
+            raise InputError(f"the unit of the ranges in {type_name} is {unit}: set driver.unit to m, cm or mm")
         self.per_metre = _PER_METRE[description["unit"]]
         self.range = self._path("range", description["range"])
         self.stamp = self._getter("stamp")
