@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from importlib.util import find_spec
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -52,6 +53,7 @@ class ConstrainedUkf(Filter):
         self._power_gap = settings["constrained_ukf.power_gap"]
         self._margin = settings["constrained_ukf.margin"] * self._stddev
         self._rules = {size: _rule(size, settings["constrained_ukf.confidence"]) for size in (4, 6)}
+        self._blocked: set[str] = set()  # by their last residuals
 
     def update(self, prior: Gaussian, epoch: Epoch) -> Update:
         rule = self._rules[len(prior.mean)]
@@ -104,7 +106,10 @@ class ConstrainedUkf(Filter):
 
     def _label(self, epoch: Epoch, residuals: Array, variances: Array) -> tuple[Array, Array]:
         """Each range's probability of NLOS, and whether it is used. The residual speaks where the radio is silent."""
-        p_nlos = nlos_probabilities(residuals, variances)
+        # A blocked link must come back to the prediction itself: waiting for the belief to widen does not clear it.
+        was_blocked = np.array([name in self._blocked for name in epoch.ids])
+        p_nlos = nlos_probabilities(residuals, np.where(was_blocked, self._stddev**2, variances))
+        self._blocked = self._blocked - set(epoch.ids) | set(compress(epoch.ids, p_nlos > 0.5))
         usable = residuals > -_TOO_SHORT * np.sqrt(variances)
         if self._labels == "auto":
             return np.fmax(p_nlos, epoch.nlos_flag), usable

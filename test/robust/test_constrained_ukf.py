@@ -64,6 +64,13 @@ def test_where_labels_come_from(labels, blocked):
     assert np.flatnonzero(method.update(prior, epoch).p_nlos > 0.5).tolist() == [2]  # a silent radio: the residual
 
 
+def test_a_blocked_link_stays_blocked_while_the_belief_widens():
+    method = make("constrained_ukf")
+    steps = [(1.0, 0.08), (1.0, 1.0), (0.0, 1.0), (1.0, 1.0)]
+    labels = [method.update(*scene(errors=bias, count=1, spread=spread)).p_nlos[0] > 0.5 for bias, spread in steps]
+    assert labels == [True, True, False, False]
+
+
 @pytest.mark.parametrize("solver", ["dedicated", "cvxpy"])
 def test_of_discs_with_no_common_point_the_worst_is_left_out(solver):
     pytest.importorskip("cvxpy")
@@ -94,7 +101,7 @@ def test_a_range_far_too_short_is_no_bound():
 
 def test_the_papers_ordering_with_one_clear_link():
     case, methods = "noise 10 m, 1 LOS", ["constrained_ukf", "projection", "bias_aware_ekf", "smoothed_ekf"]
-    result = run_experiment("constrained_ukf", cases=[case], methods=methods, runs=3, quick=True)
+    result = run_experiment("constrained-ukf", cases=[case], methods=methods, runs=3, quick=True)
     ours, projection, bias_aware, smoothed = (
         result.value(case, method, RMSE._replace(samples="settled")) for method in methods
     )

@@ -19,7 +19,7 @@ def figures(name, case, methods, figure, runs):
 
 def test_a_still_tag_under_a_gaussian_bias():
     methods = ["semiparametric", "weighted_least_squares", "least_squares"]
-    semiparametric, weighted, plain = figures("hammes_still", "Gaussian 0.4", methods, PERCENTILE_95, 80)
+    semiparametric, weighted, plain = figures("hammes-still", "Gaussian 0.4", methods, PERCENTILE_95, 80)
     assert semiparametric < weighted < plain
     assert semiparametric < 1.3 * 150
     assert plain == pytest.approx(400, rel=0.2)
@@ -27,14 +27,14 @@ def test_a_still_tag_under_a_gaussian_bias():
 
 def test_trackers_under_an_exponential_bias():
     methods = ["semiparametric_ekf", "robust_imm", "residual_weighting", "robust_ekf", "ekf"]
-    *proposed, weighting, robust, plain = figures("hammes_tracking", "Markov exponential 0.5", methods, MEAN_ERROR, 1)
+    *proposed, weighting, robust, plain = figures("hammes-tracking", "Markov exponential 0.5", methods, MEAN_ERROR, 1)
     assert max(proposed) < min(weighting, robust)
     assert max(weighting, robust) < plain
 
 
 @pytest.mark.parametrize(("case", "error", "detected"), [("Gaussian 0.2", 28, 0.97), ("exponential 0.5", 73, 0.68)])
 def test_table_5_2(case, error, detected):
-    result = run_experiment("hammes_mpda_table", cases=[case], methods=["mpda"], runs=3, quick=True)
+    result = run_experiment("hammes-mpda-table", cases=[case], methods=["mpda"], runs=3, quick=True)
     assert result.value(case, "mpda", MEAN_ERROR) < 1.5 * error  # 200 steps are mostly the start's transient
     assert result.value(case, "mpda", DETECTIONS) == pytest.approx(detected, abs=0.04)
     assert 0 < result.value(case, "mpda", FALSE_ALARMS) < 0.06
@@ -63,7 +63,7 @@ def test_every_published_value_belongs_to_a_cell():
 
 def test_a_trial_depends_on_the_seed_and_not_on_the_processes_or_the_choice():
     def errors(**options):
-        result = run_experiment("hammes_still", methods=["least_squares"], runs=2, **options)
+        result = run_experiment("hammes-still", methods=["least_squares"], runs=2, **options)
         return result.samples["exponential 0.4", "least_squares"]["error"].tolist()
 
     assert errors(jobs=2) == errors(cases=["exponential 0.4"]) != errors(seed=1)
@@ -71,14 +71,14 @@ def test_a_trial_depends_on_the_seed_and_not_on_the_processes_or_the_choice():
 
 def test_the_command_writes_tables_and_a_plot(tmp_path, capsys):
     pytest.importorskip("matplotlib")
-    choice = ["hammes_s*", "--case", "Gaussian 0.4", "--method", "least_squares", "--method", "link_state"]
+    choice = ["hammes-s*", "--case", "Gaussian 0.4", "--method", "least_squares", "--method", "link_state"]
 
     assert main(["reproduce", *choice, "--runs", "3", "--jobs", "1", "--out", str(tmp_path)]) == 0
 
     assert "(400)" in capsys.readouterr().out
-    assert "(400)" in (tmp_path / "hammes_still.md").read_text()
-    assert (tmp_path / "hammes_still.png").read_bytes().startswith(b"\x89PNG")
-    rows = list(csv.DictReader((tmp_path / "hammes_still.csv").read_text().splitlines()))
+    assert "(400)" in (tmp_path / "hammes-still.md").read_text()
+    assert (tmp_path / "hammes-still.png").read_bytes().startswith(b"\x89PNG")
+    rows = list(csv.DictReader((tmp_path / "hammes-still.csv").read_text().splitlines()))
     assert [(row["method"], row["published"]) for row in rows if row["figure"] == PERCENTILE_95.name] == [
         ("least_squares", "400"),
         ("link_state", ""),
@@ -89,7 +89,7 @@ def test_the_command_writes_tables_and_a_plot(tmp_path, capsys):
     ("words", "message"),
     [
         (["hames"], "no experiment 'hames'; choose from"),
-        (["hammes_still", "--method", "mpda"], "no method 'mpda'"),
+        (["hammes-still", "--method", "mpda"], "no method 'mpda'"),
         (["--case", "Gaussian 0.4", "--method", "mpda"], "no experiment has both"),
         (["--runs", "0"], "--runs must be from 1"),
         (["--seed", "-1"], "--seed must be from 0"),

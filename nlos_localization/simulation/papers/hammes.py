@@ -149,7 +149,7 @@ _CHAPTER_5_BIASES = {"Gaussian": (1400.0, 400.0), "exponential": (800.0, None)}
 
 EXPERIMENTS = (
     Experiment(
-        name="hammes_still",
+        name="hammes-still",
         title="Hammes, 3.3: a still tag among 10 anchors",
         cases={
             "LOS": (Nlos(0.0, 0.0), 5),
@@ -179,7 +179,7 @@ EXPERIMENTS = (
         ),
     ),
     Experiment(
-        name="hammes_tracking",
+        name="hammes-tracking",
         title="Hammes, 4.4: robust trackers among 5 anchors",
         cases={
             "LOS": Nlos(0.0, 0.0),
@@ -215,7 +215,7 @@ EXPERIMENTS = (
         ),
     ),
     Experiment(
-        name="hammes_mpda",
+        name="hammes-mpda",
         title="Hammes, 5.3: MPDA beside other trackers",
         cases={
             "LOS": Nlos(0.0, 0.0),
@@ -240,7 +240,7 @@ EXPERIMENTS = (
         notes="The thesis finds mpda best wherever there is NLOS, and ekf worst.",
     ),
     Experiment(
-        name="hammes_mpda_table",
+        name="hammes-mpda-table",
         title="Hammes, Table 5.2: MPDA under independent NLOS",
         cases={
             "LOS": Nlos(0.0, 0.0),

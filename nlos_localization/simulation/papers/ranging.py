@@ -12,6 +12,7 @@ from nlos_localization.core.arrays import Array
 from nlos_localization.core.gaussian import Gaussian
 from nlos_localization.core.measurements import Range
 from nlos_localization.core.results import LinkReport
+from nlos_localization.engine.tracker import Tracker
 from nlos_localization.filters.interface import Epoch, Filter, Update
 from nlos_localization.settings import Settings
 from nlos_localization.simulation.papers.experiment import Samples
@@ -99,8 +100,6 @@ def track(trial: RangingTrial, method: Filter, labelled: bool = False) -> Sample
 
 def link_state(trial: RangingTrial, smooth: bool = False) -> Samples:
     """The default filter in the node's own tracker, with its default options and without labels."""
-    from nlos_localization.engine.tracker import Tracker
-
     anchors = {str(number): (x, y, 0.0) for number, (x, y) in enumerate(trial.anchors.tolist())}
     tracker = Tracker(trial.settings({"filter": "link_state"}), anchors, keep_history=smooth)
     tracker.start(0.0, trial.prior)

@@ -7,6 +7,7 @@ import signal
 import zlib
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -69,10 +70,12 @@ def _outcomes(plan: list[Run], jobs: int) -> Iterator[dict[str, Samples]]:
     if jobs == 1 or len(plan) == 1:
         yield from map(_perform, plan)
         return
-    # Ctrl-C is the parent's to handle: leaving the block ends the workers.
-    context = multiprocessing.get_context("spawn")
-    with context.Pool(min(jobs, len(plan)), signal.signal, (signal.SIGINT, signal.SIG_IGN)) as pool:
-        yield from pool.imap(_perform, plan, chunksize=1 + len(plan) // (200 * jobs))
+    ignore_ctrl_c = (signal.SIGINT, signal.SIG_IGN)  # it is the parent's to handle
+    pool = ProcessPoolExecutor(min(jobs, len(plan)), multiprocessing.get_context("spawn"), signal.signal, ignore_ctrl_c)
+    try:
+        yield from pool.map(_perform, plan)
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def _perform(run: Run) -> dict[str, Samples]:

@@ -37,7 +37,7 @@ def simulate(case: Case, generator: np.random.Generator, quick: bool) -> Ranging
 
 EXPERIMENTS = (
     Experiment(
-        name="constrained_ukf",
+        name="constrained-ukf",
         title="Yousefi, Chang and Champagne, Figures 2 to 4",
         cases={
             **{f"noise {noise} m, {clear} LOS": Case(noise, clear) for noise in (100, 10) for clear in (2, 1, 0)},
