@@ -15,18 +15,19 @@ from nlos_localization.cli.options import progress
 from nlos_localization.core.errors import InputError
 from nlos_localization.core.measurements import Imu, Measurement, Odometry, Range
 from nlos_localization.core.setting import Setting
+from nlos_localization.io.input import BAG_SUFFIXES
 from nlos_localization.io.recording import write_recording
 from nlos_localization.io.tracks import Track
 from nlos_localization.settings import Settings
 from nlos_localization.simulation.simulator import OPTIONS, TRUTH_RATE, Simulator, Step
 
-_DURATION = Setting("duration", 60.0, "At most a day.", "s", 1.0, 86_400.0)
+_DURATION = Setting("duration", 60.0, "Simulated time, at most a day.", "s", 1.0, 86_400.0)
 _MAX_MEASUREMENTS = 50_000_000  # about 3 GB of CSV
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("--out", type=Path, required=True, metavar="PATH", help="a new folder; or NAME.mcap, NAME.db3")
-    parser.add_argument("--bag", action="store_true", help="make the folder a ROS 2 bag instead of a recording")
+    parser.add_argument("--out", type=Path, required=True, metavar="FOLDER", help="a new or empty folder")
+    parser.add_argument("--bag", action="store_true", help="write a ROS 2 bag instead of a recording")
     for option in (_DURATION, *OPTIONS):
         parser.add_argument(
             _flag(option),
@@ -46,10 +47,10 @@ def run(arguments: Namespace) -> None:
     simulator = Simulator(**options)
     if duration * simulator.rate > _MAX_MEASUREMENTS:
         raise InputError(f"that is over {_MAX_MEASUREMENTS:,} measurements: lower --duration or the rates")
-    if out.suffix.lower() == ".bag":
-        raise InputError(f"{out}: ROS 1 bags are not written; name it .mcap or .db3 for a ROS 2 bag")
+    if out.is_file() or out.suffix.lower() in BAG_SUFFIXES:
+        raise InputError(f"--out must name a folder, to hold the anchors too, not {out}; with --bag it is a ROS 2 bag")
     steps = progress(simulator.steps(duration), simulator.step_count(duration), "simulating")
-    if arguments.bag or out.suffix.lower() in (".mcap", ".db3"):
+    if arguments.bag:
         _write_bag(out, simulator, steps)
     else:
         _write_recording(out, simulator, steps, duration)

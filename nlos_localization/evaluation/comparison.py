@@ -97,7 +97,15 @@ class Comparison:
 def _context() -> Any:
     if "forkserver" not in multiprocessing.get_all_start_methods():
         return multiprocessing.get_context("spawn")
-    multiprocessing.set_forkserver_preload([__name__])  # importing takes longer than a short run
+    from multiprocessing import forkserver, resource_tracker
+
+    forkserver.set_forkserver_preload([__name__])  # importing takes longer than a short run
+    resource_tracker.ensure_running()  # before the mask is set, as starting it clears the mask
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])  # inherited: Ctrl-C must not break that import
+    try:
+        forkserver.ensure_running()
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
     return multiprocessing.get_context("forkserver")
 
 

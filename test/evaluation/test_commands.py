@@ -1,12 +1,14 @@
 import csv
+import os
 import shutil
+import subprocess
+import sys
 
 import numpy as np
 import pytest
 
 from nlos_localization import Range
 from nlos_localization.cli.main import main
-from nlos_localization.evaluation.comparison import Comparison
 from nlos_localization.io.input import open_input
 from nlos_localization.simulation.simulator import Simulator
 
@@ -75,18 +77,19 @@ def test_compare_agrees_with_run_and_evaluate(recording, tmp_path, capsys):
     assert f"{float(plain['rmse_xy']):.3f}" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
-def test_filters_that_fail_or_crash_do_not_lose_the_others(recording, tmp_path, monkeypatch):
+def test_filters_that_fail_or_crash_do_not_lose_the_others(recording, tmp_path):
     (tmp_path / "plugins.py").write_text(PLUGINS)
     (metadata := tmp_path / "plugins-1.dist-info").mkdir()
     (metadata / "METADATA").write_text("Name: plugins\nVersion: 1\n")
     (metadata / "entry_points.txt").write_text("[nlos_localization.filters]\nexits = plugins:Exits\nlost = gone:X\n")
-    source = open_input(recording)
-    monkeypatch.syspath_prepend(tmp_path)
-    comparison = Comparison(source, ["exits", "lost", "ekf"], jobs=2)
-    list(comparison.ticks())
-    assert list(comparison.runs) == ["ekf"]
-    assert "exit code 7" in comparison.failures["exits"]
-    assert "No module named 'gone'" in comparison.failures["lost"]
+    program = "import sys; from nlos_localization.cli.main import main; sys.exit(main())"
+    words = ["compare", recording, "--filter=exits", "--filter=lost", "--filter=ekf", "--out", tmp_path / "all.csv"]
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(tmp_path), os.environ.get("PYTHONPATH", "")])}
+    done = subprocess.run([sys.executable, "-c", program, *words], env=environment, capture_output=True, text=True)
+    assert done.returncode == 1
+    assert [row["filter"] for row in rows(tmp_path / "all.csv")] == ["ekf"]
+    assert "exits failed: its process ended with exit code 7" in done.stderr
+    assert "No module named 'gone'" in done.stderr
 
 
 def test_compare_without_truth(recording, tmp_path, capsys):
@@ -105,7 +108,7 @@ def test_compare_without_truth(recording, tmp_path, capsys):
         ("simulate --out {}/new --duration nan", "--duration must be a finite number"),
         ("simulate --out {}/new --range-rate 0", "--range-rate must be at least"),
         ("simulate --out {}/new --duration 86400 --imu-rate 5000", "lower --duration"),
-        ("simulate --out {}/new.bag", "ROS 1 bags are not written"),
+        ("simulate --out {}/new.mcap", "must name a folder"),
         ("compare {} --filter kalman", "the filters are"),
         ("compare {} --jobs 0", "--jobs must be at least 1"),
         ("compare {0} --report {0}/ranges.csv", "replace an input"),
