@@ -20,7 +20,7 @@ from nlos_localization.io.messages import imu_from, odometry_from, seconds, xyz
 from nlos_localization.io.mountings import StaticFrames
 from nlos_localization.ros.conversions import unit_quaternion
 from nlos_localization.ros.outputs import SAME_CLOCK, OdomPose, TFMessage, frame
-from nlos_localization.ros.polling import Inbox, resolve
+from nlos_localization.ros.polling import Inbox, PolledClock, resolve
 from nlos_localization.ros.problems import node_problem
 from nlos_localization.settings import Settings
 
@@ -70,7 +70,7 @@ class ImuInput(_MotionInput):
     def __init__(self, node: Node, settings: Settings) -> None:
         super().__init__(node, settings, "imu", sensor_msgs.msg.Imu, "imu/data")
 
-    def read(self, message: Any, receipt: float, now: float) -> Imu:
+    def read(self, message: Any, receipt: float) -> Imu:
         self._note(message, message.header.frame_id)
         return imu_from(message, receipt)
 
@@ -82,8 +82,9 @@ class ImuInput(_MotionInput):
 class OdomInput(_MotionInput):
     """The twist feeds the filter, and the pose map → odom. Both are moved from child_frame_id to the body frame."""
 
-    def __init__(self, node: Node, settings: Settings) -> None:
+    def __init__(self, node: Node, settings: Settings, clock: PolledClock) -> None:
         super().__init__(node, settings, "odom", nav_msgs.msg.Odometry, "odom")
+        self._clock = clock
         self.pose: OdomPose | None = None
         self._parent = ""
         self._lag = math.nan
@@ -93,11 +94,11 @@ class OdomInput(_MotionInput):
         found = mountings.mounting(self.frame, self._base) if self.frame not in ("", self._base) else None
         self._body = (np.array(found[0]), from_rpy(*found[1])) if found else None
 
-    def read(self, message: Any, receipt: float, now: float) -> Odometry:
+    def read(self, message: Any, receipt: float) -> Odometry:
         self._note(message, message.child_frame_id)
         self._parent = message.header.frame_id.lstrip("/")
         wheels = odometry_from(message, receipt)
-        self._keep_pose(message.pose.pose, wheels.t, now)
+        self._keep_pose(message.pose.pose, wheels.t, self._clock.no_earlier_than(wheels.t))
         if self._body is None:
             return wheels
         arm, turn = self._body

@@ -86,7 +86,7 @@ class Outputs:
         """
         if self._mode != "map_to_odom" or odom is None:
             return
-        age = now - odom.receipt
+        age = max(now - odom.receipt, 0.0)
         if age <= self._settings["sensor_timeout"]:
             estimate = estimate_at(odom.t if abs(t - age - odom.t) < SAME_CLOCK else t - age)
             if estimate is not None:

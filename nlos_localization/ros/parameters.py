@@ -64,12 +64,15 @@ class Parameters:
                 # ROS cannot tell the type of an empty list, so such a default is left unset.
                 default = (list(setting.default) or None) if setting.is_list else setting.default
                 self._node.declare_parameter(setting.name, default, _descriptor(setting))
-                self._defaults[setting.name] = self._node.get_parameters_by_prefix("")[setting.name]
+                self._defaults[setting.name] = self._all()[setting.name]
+
+    def _all(self) -> dict[str, Any]:
+        return self._node.get_parameters_by_prefix("")
 
     def _given(self) -> dict[str, Any]:
         return {
             name: parameter.value
-            for name, parameter in self._node.get_parameters_by_prefix("").items()
+            for name, parameter in self._all().items()
             if parameter is not self._defaults.get(name) and parameter.value is not None and not owned_by_ros(name)
         }
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from typing import Any
@@ -45,7 +45,7 @@ class Pipeline:
             if self._imu:
                 opened.callback(self._imu.inbox.close)
             uses_odom = settings["odom.enabled"] or settings["tf_mode"] == "map_to_odom"
-            self._odom = OdomInput(node, settings) if uses_odom else None
+            self._odom = OdomInput(node, settings, clock) if uses_odom else None
             if self._odom:
                 opened.callback(self._odom.inbox.close)
             self._mountings = opened.enter_context(closing(Mountings(node)))
@@ -112,25 +112,25 @@ class Pipeline:
             if (message := inbox.decode(data)) is None:
                 continue
             receipt = self._clock.receipt(system_time)
-            measurements: list[Any]
+            measurements: Sequence[Measurement]
             if reader := self._readers.get(inbox):
-                measurements = [reader.read(message, receipt, now)]
+                measurements = [reader.read(message, receipt)]
             else:
                 measurements = self._ranges.read(message, receipt, inbox)
                 if not self.estimator.started:
                     self._adopt_site()
-            self._feed(measurements, now, horizon, inbox)
+            self._feed(measurements, horizon, inbox)
         frames = (self._mountings.version, self._ranges.frame, *(each.frame for each in self._motion.values()))
         if frames != self._mounted:
             self._mounted = frames
             self._adopt_site()
 
-    def _feed(self, measurements: list[Measurement], now: float, horizon: float, inbox: Inbox) -> None:
+    def _feed(self, measurements: Sequence[Measurement], horizon: float, inbox: Inbox) -> None:
         for measurement in measurements:
             if measurement.t > horizon:
                 inbox.dropped["previous_lap"] += 1
             else:
-                self.estimator.add(measurement, now)
+                self.estimator.add(measurement, self._clock.no_earlier_than(measurement.t))
 
     def _adopt_site(self) -> None:
         """Take on the mountings of /tf_static, and the anchors in the messages if none are configured."""

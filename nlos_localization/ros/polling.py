@@ -19,6 +19,7 @@ from nlos_localization.core.errors import InputError
 
 QUEUE_DEPTH = 4000  # messages: two seconds of a 2 kHz IMU
 _JUMP = 0.25  # s by which the clock must go back to count as a jump
+_LONGEST_STEP = 1.0  # s between two messages on /clock
 _SPEED_WINDOW = 0.25  # s of real time
 _FASTEST = 20.0  # times real time
 
@@ -103,8 +104,10 @@ class PolledClock:
 
     def update(self) -> bool:
         """Returns whether the time has jumped back."""
+        self._simulated = False
         for subscription in self._node.subscriptions:
             if subscription.topic == "/clock":
+                self._simulated = True
                 subscription.callback_group = self._unwatched
                 with subscription.handle:
                     if taken := subscription.handle.take_message(subscription.msg_type, False):
@@ -117,6 +120,10 @@ class PolledClock:
             self.speed = min(speed, _FASTEST) if speed > 1.2 and self._mark[1] else 1.0
             self._mark = (time.monotonic(), self.now)
         return self.now < self._previous - _JUMP
+
+    def no_earlier_than(self, stamp: float) -> float:
+        """The time now, for a message with this stamp. /clock moves in steps, so a stamp may be ahead of it."""
+        return stamp if self._simulated and 0.0 < stamp - self.now < _LONGEST_STEP else self.now
 
     def receipt(self, system_time: float) -> float:
         """The node's time at a moment of the system clock since the update before the last."""

@@ -104,10 +104,11 @@ class Processes:
         """An editable install leaves out share/ and lib/, so they are laid out here as a real one has them."""
         prefix = self.folder / "prefix"
         if not prefix.exists():
+            shared = [ROOT / "package.xml", *ROOT.glob("launch/*.py"), *ROOT.glob("config/*")]
             links = {
                 "bin": Path(sys.executable).parent,
                 "share/ament_index/resource_index/packages/nlos_localization": ROOT / "resource/nlos_localization",
-                **{f"share/nlos_localization/{part}": ROOT / part for part in ("launch", "config", "package.xml")},
+                **{f"share/nlos_localization/{file.relative_to(ROOT)}": file for file in shared},
             }
             links |= {f"lib/nlos_localization/{file.name}": file for file in (ROOT / "resource/executables").iterdir()}
             for name, target in links.items():

@@ -9,7 +9,7 @@ from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import DescribeParameters, ListParameters, SetParameters
 from rclpy.parameter import Parameter
 from ros.harness import Probe, Processes
-from ros.robot import Player, errors, open_hall, parameters, positions
+from ros.robot import EPOCH, Player, errors, open_hall, parameters, positions
 from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import Imu
 from std_srvs.srv import Trigger
@@ -52,7 +52,9 @@ def set_parameter(probe, name, value):
 def activate(probe):
     assert probe.transition("configure")
     assert probe.transition("activate")
-    return Player(probe)
+    player = Player(probe)
+    player.rewind(EPOCH)
+    return player
 
 
 def initial_pose(x, y, yaw, frame="map"):
