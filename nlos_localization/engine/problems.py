@@ -12,6 +12,9 @@ class Entry(NamedTuple):
     remedy: str
     severe: bool = False
 
+    def problem(self, code: str, **details: object) -> Problem:
+        return Problem(code, f"{self.cause}. {self.remedy}.".format(**details), self.severe)
+
 
 # Why a measurement was dropped. Where that happens often, the reason is also the code of a problem.
 DROP_REASONS = {
@@ -155,8 +158,7 @@ PROBLEMS = {
 
 
 def problem(code: str, **details: object) -> Problem:
-    cause, remedy, severe = PROBLEMS[code]
-    return Problem(code, f"{cause}. {remedy}.".format(**details), severe)
+    return PROBLEMS[code].problem(code, **details)
 
 
 def drop_problem(reason: str, name: str, count: int, detail: str) -> Problem:

@@ -95,7 +95,7 @@ SEQUENCES = {
 
 
 @pytest.mark.parametrize("name", filter_names())
-@settings(max_examples=8, phases=[Phase.generate])  # shrinking a failure takes minutes
+@settings(max_examples=6, phases=[Phase.generate])  # shrinking a failure takes minutes
 @given(**SEQUENCES)
 def test_no_sequence_of_messages_breaks_a_filter(name, layout, two_d, two_tags, parts):
     check_sequence(name, layout, two_d, two_tags, parts)

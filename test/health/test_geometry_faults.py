@@ -7,6 +7,7 @@ import pytest
 from health.scene import ANCHORS, CLOSE, EVERY_KIND, Run, later, longer, lost, ranges_to, scene, spoil, spread
 
 from nlos_localization import Range
+from nlos_localization.filters.registry import filter_names
 
 CEILING = {"A": (0.0, 0.0, 2.1), "B": (8.0, 0.0, 2.1), "C": (8.0, 6.0, 2.1), "D": (0.0, 6.0, 2.1)}
 SPOT = (3.0, 2.0, 0.4)
@@ -76,6 +77,13 @@ def test_a_robot_carried_elsewhere_is_found_again(inputs):
     run = Run(world, truth=lambda t: world.truth(t if t < 10 else t + 20))
     run.feed(world.until(10) + spoil(world.between(30, 38), later(-20), EVERY_KIND)).assert_back(10)
     assert "carried" in run.seen()["restarted"]
+
+
+@pytest.mark.parametrize("name", filter_names())
+def test_every_filter_finds_a_carried_robot_against_its_odometry(name):
+    world = scene(odom=True)
+    run = Run(world, truth=lambda t: world.truth(t if t < 6 else t + 24), filter=name)
+    run.feed(world.until(6) + spoil(world.between(30, 36), later(-24), EVERY_KIND)).assert_back(6)
 
 
 def test_a_confident_but_wrong_initial_pose_is_overruled():

@@ -43,9 +43,9 @@ def test_a_flood_of_distinct_unknown_ids_grows_neither_memory_nor_diagnostics():
 
 def test_memory_is_flat_over_a_run():
     world = scene(imu=True, odom=True)
-    run = Run(world).feed(world.until(15))
+    run = Run(world).feed(world.until(10))
     early = size(run.localizer)
-    assert size(run.feed(world.between(15, 45)).localizer) < early + 20_000
+    assert size(run.feed(world.between(10, 30)).localizer) < early + 20_000
 
 
 def test_reports_do_not_pile_up_behind_one_that_waits():

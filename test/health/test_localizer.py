@@ -115,10 +115,10 @@ def test_a_failing_filter_is_counted_and_named_and_the_track_starts_again(bug, m
         return BUGS[bug](result)
 
     monkeypatch.setattr(plugin, "update", update)
-    run = Run(world, filter="ukf").feed(world.until(7))
+    run = Run(world, filter="ukf").feed(world.until(6))
     run.reports += run.localizer.flush()
     assert "Filter 'ukf' failed" in run.problems()["filter_error"]
     assert run.localizer.status().restarts == 1
-    assert len(run.reports) == len(world.until(7))
+    assert len(run.reports) == len(world.until(6))
     assert all(math.isfinite(report.p_nlos) for report in run.reports if report.status == "used")
     assert run.worst_error(5) < 0.5

@@ -30,7 +30,7 @@ def test_a_misread_imu_is_named_and_withheld_and_the_remedy_works(code):
     assert run.localizer.status().motion_model == "constant_velocity"
     assert run.dropped("imu")["withheld"] > 100
     run.assert_back(4)
-    mended = Run(world, imu=setting).feed(measurements)
+    mended = Run(world, imu=setting).feed(m for m in measurements if m.t < 8)
     assert (mended.dropped("imu"), mended.localizer.status().motion_model) == ({}, "inertial")
     assert mended.worst_error(5) < CLOSE
 

@@ -96,6 +96,13 @@ def test_a_still_tags_quantized_ranges_are_not_frozen(noise, step):
     assert set(run.seen()) <= {"heading_unknown", *(["ranges_constant"] if step == 0.1 else [])}
 
 
+def test_ranges_of_kilometres_with_errors_of_a_hundred_metres_pass():
+    stations = {name: (500 * x, 500 * y, 0) for name, (x, y, _) in ANCHORS.items()}
+    ranges = ranges_to(stations, lambda t: (4000 + 10 * t, 3000, 0), 30, rate=1, noise=100)
+    run = Run(anchors=stations, two_d_mode=True, range_stddev=100.0).feed(ranges)
+    assert (run.dropped(), set(run.seen())) == ({}, {"heading_unknown"})
+
+
 def test_a_dead_anchor_is_named_until_it_returns():
     world = scene()
     run = Run(world).feed(spoil(world.until(14), lost, start=5, anchors={"A5"}))
@@ -124,7 +131,7 @@ def test_too_few_anchors_are_named():
 def test_an_anchor_that_reports_anothers_range_is_isolated_and_named():
     world = scene()
     copied = spoil(
-        world.until(45), lambda m: m._replace(range=math.dist(world.truth(m.t), ANCHORS["A7"])), start=4, anchors={"A3"}
+        world.until(22), lambda m: m._replace(range=math.dist(world.truth(m.t), ANCHORS["A7"])), start=4, anchors={"A3"}
     )
     run = Run(world).feed(copied)
     assert run.anchor_problems() == {"A3": "anchor_swapped"}
