@@ -18,7 +18,7 @@ from nlos_localization.io.replay import replay
 from nlos_localization.io.tracks import links_writer, track_writer
 from nlos_localization.localizer import Localizer
 
-MAX_SMOOTHED = 200_000  # measurements; the smoother keeps a belief for each
+MAX_SMOOTHED = 500_000  # measurements; the smoother keeps a belief for each step of the motion
 
 
 def add_arguments(parser: ArgumentParser) -> None:

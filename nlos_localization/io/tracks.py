@@ -137,6 +137,9 @@ def _numbers(estimate: Estimate) -> tuple[float, ...]:
 
 
 def _from_columns(columns: dict[str, Array]) -> Track:
+    empty = [name for name, values in columns.items() if name not in _POSE[:4] and np.isnan(values).all()]
+    columns = {name: values for name, values in columns.items() if name not in empty}
+
     def stacked(names: Iterable[str]) -> Array | None:
         return np.column_stack([columns[name] for name in names]) if set(names) <= set(columns) else None
 

@@ -106,7 +106,7 @@ def test_what_is_no_bag_is_refused(tmp_path, content):
 
 def test_an_unknown_type_is_described_not_guessed(tmp_path):
     with pytest.raises(InputError, match=r"(?s)/radio seems to have ranges.*range: 'links\[\].distance'"):
-        opened(written(tmp_path, "bag", "mcap", None))
+        opened(ROS2.write(tmp_path / "bag", [("/radio", 99.0, ROS2.new("maker/msg/Report")), *reports(ROS2, RANGES)]))
 
 
 def test_topics_are_found_only_where_there_is_no_doubt(tmp_path):

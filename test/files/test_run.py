@@ -1,4 +1,5 @@
 import math
+import tracemalloc
 from itertools import chain
 
 import numpy as np
@@ -149,3 +150,19 @@ def test_a_stretch_that_one_log_repeats_does_not_delay_its_rest():
     merged = list(interleave([iter(resting_imu(12.0)), chain(RANGES, ranges(12.0))]))
     assert [m.t for m in merged[-400:]] == sorted(m.t for m in merged[-400:])
     assert {type(m) for m in merged[-10:]} == {type(m) for m in merged}
+
+
+def test_reading_a_longer_recording_takes_no_more_memory(tmp_path):
+    def peak(count):
+        folder = tmp_path / str(count)
+        write_recording(folder, ANCHORS, RANGES[:1])
+        (folder / "ranges.csv").write_text("t,anchor,range\n" + "".join(f"{k / 100},1,2.5\n" for k in range(count)))
+        source = open_input(folder)
+        tracemalloc.start()
+        try:
+            assert sum(1 for _ in source.measurements()) == count
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    assert peak(30_000) < 1.2 * peak(7_500)

@@ -64,7 +64,7 @@ class BagInput(Input):
 
     def driver(self) -> Driver:
         topic = self.range_topics[0]
-        return Driver(self.bag.types[topic], self.settings, self.anchors, roles.first_content(self.bag, topic), topic)
+        return Driver(self.bag.types[topic], self.settings, self.anchors, roles.example_of(self.bag, topic), topic)
 
     def measurements(self) -> Iterator[Measurement]:
         return self._read([*self.range_topics, *filter(None, (self.imu_topic, self.odom_topic))])
@@ -133,7 +133,7 @@ class BagInput(Input):
         topics = [topic for topic in self.bag.topics_of("tf2_msgs/msg/TFMessage") if topic.endswith("tf_static")]
         for message in self.bag.messages(topics):
             frames.add(message.content)
-        imu_frame = _frame(roles.first_content(self.bag, self.imu_topic)) if self.imu_topic else ""
+        imu_frame = _frame(roles.example_of(self.bag, self.imu_topic)) if self.imu_topic else ""
         range_frames = {_frame(message.content) for message in range_sample}
         found = frames.settings(self.settings, imu_frame, range_frames.pop() if len(range_frames) == 1 else "")
         self.settings = Settings({**self.settings, **found})

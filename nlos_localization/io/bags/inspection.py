@@ -89,7 +89,7 @@ def _pattern(bag: Bag, topics: list[str]) -> str | None:
 
 
 def _description(bag: Bag, topic: str, settings: Settings) -> Iterator[Finding]:
-    name, example = bag.types[topic], roles.first_content(bag, topic)
+    name, example = bag.types[topic], roles.example_of(bag, topic)
     description = describe(name, settings, topic)
     if "range" not in description and (guess := guess_description(example)):
         remedy = {f"driver.{key}": value for key, value in guess.items() if key not in description}

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Collection
 from contextlib import suppress
+from itertools import islice
 from typing import Any
 
 from nlos_localization.core.errors import InputError
@@ -13,7 +14,7 @@ from nlos_localization.io.bags.bag import Bag
 from nlos_localization.io.drivers import Driver
 from nlos_localization.io.drivers.advice import guess_description, how_to_describe
 from nlos_localization.io.drivers.driver import as_id, distinct
-from nlos_localization.io.drivers.fields import FieldPath
+from nlos_localization.io.drivers.fields import FieldPath, list_fields
 from nlos_localization.io.drivers.layout import point
 from nlos_localization.io.drivers.presets import find_preset, load_presets, short_name
 from nlos_localization.io.drivers.topics import guess_pattern, match_topic
@@ -128,17 +129,21 @@ def listed_anchors(bag: Bag, settings: Settings) -> tuple[str, Anchors]:
     return "", {}
 
 
-def first_content(bag: Bag, topic: str) -> Any:
-    """A message of the topic; None if there is none that can be decoded."""
-    with suppress(InputError, IndexError):
-        return bag.sample([topic], 1)[0].content
-    return None
+def example_of(bag: Bag, topic: str) -> Any:
+    """An early message of the topic, with its arrays filled if possible; None if none can be decoded."""
+    content = None
+    with suppress(InputError):
+        for message in islice(bag.messages([topic]), 20):
+            content = message.content
+            if all(value is not None for value in list_fields(content).values()):
+                break
+    return content
 
 
 def unknown_range_topics(bag: Bag) -> list[str]:
     """Topics of drivers' own types that have a field named like a range."""
     own = [topic for topic, name in bag.types.items() if not _STANDARD_PACKAGE.match(name)]
-    return [topic for topic in own if guess_description(first_content(bag, topic))]
+    return [topic for topic in own if guess_description(example_of(bag, topic))]
 
 
 def _named(bag: Bag, pattern: str, setting: str) -> list[str]:
@@ -152,7 +157,7 @@ def _named(bag: Bag, pattern: str, setting: str) -> list[str]:
 
 
 def _fits(bag: Bag, topic: str, settings: Settings) -> bool:
-    if (example := first_content(bag, topic)) is None:
+    if (example := example_of(bag, topic)) is None:
         return False
     with suppress(InputError):
         return bool(Driver(bag.types[topic], settings, example=example, topic=topic))
@@ -169,6 +174,8 @@ def _links(bag: Bag, topic: str, settings: Settings, anchors: Collection[str]) -
 
 def _no_ranges(bag: Bag) -> str:
     for topic in unknown_range_topics(bag):
-        return f"{topic} seems to have ranges, but {how_to_describe(bag.types[topic], first_content(bag, topic))}"
+        return f"{topic} seems to have ranges, but {how_to_describe(bag.types[topic], example_of(bag, topic))}"
+    if bag.notes:
+        return f"no ranges can be read: {'; '.join(bag.notes)}"
     topics = listed((f"{topic} ({short_name(name)})" for topic, name in bag.types.items()), 30)
     return f"no topic in {bag.path} has ranges of a known type: name one with --set driver.topic=TOPIC. It has {topics}"

@@ -34,6 +34,8 @@ class Storage:
         self._note = note
         self._path = _unpacked(path, stack) if _start(path).startswith(ZSTD_MAGIC) else path
         known = [entry for magic, entry in _FORMATS.items() if _start(self._path).startswith(magic)]
+        if not known and self._path != path:
+            raise InputError(f"{path} is truncated or damaged, and no bag can be unpacked from it")
         if not known:
             raise InputError(f"{path} is {'not an mcap, sqlite3 or ROS 1 bag' if _start(path) else 'empty'}")
         self.format, reader, self._salvage = known[0]
