@@ -62,6 +62,12 @@ class Body:
         by_delay = (x * vx + y * vy + z * vz) * self._delayed
         return distance, [x, y, z, x * ahead, y * ahead, z * ahead, by_cos, by_sin, by_delay]
 
+    def centre(self, state: State) -> Array:
+        """The middle of the tags."""
+        x, y, z, _, _, _, cos, sin = state.mean[:8].tolist()
+        forward, left, up = (sum(axis) / len(axis) for axis in zip(*self._arms.values()))
+        return np.array([x + cos * forward - sin * left, y + sin * forward + cos * left, z + up])
+
     def tag(self, state: State, tag: str | None, t: float) -> tuple[Array, Array]:
         """A tag's position and velocity at t, and their derivative by the state."""
         return _point(state.mean, self.posture, self._arms[tag], t - state.t)
@@ -84,7 +90,7 @@ def _point(mean: Array, posture: Posture, arm: list[float], ahead: float) -> tup
     return point, jacobian
 
 
-def estimate(state: State, posture: Posture, t: float, origin: Array, flat: bool) -> Estimate:
+def estimate(state: State, posture: Posture, t: float, origin: Array, flat: bool, caution: float) -> Estimate:
     """The pose of the body's origin at t."""
     mean, covariance = state.mean, state.covariance
     elapsed = abs(t - state.t)
@@ -120,7 +126,7 @@ def estimate(state: State, posture: Posture, t: float, origin: Array, flat: bool
     covariances[:, ::7] = pose, twist
     covariances[:, ::7] += _LEAST_VARIANCE
     pose_covariance, twist_covariance = covariances.reshape(2, 6, 6)
-    pose_covariance[:3, :3] += moments[:3, :3]
+    pose_covariance[:3, :3] += caution * moments[:3, :3]
     twist_covariance[:3, :3] += moments[3:, 3:]
     position, known = point[:3] + origin, posture.heading_known
     return Estimate(t, position, np.array(orientation), point[3:], rate, pose_covariance, twist_covariance, known)

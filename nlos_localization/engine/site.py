@@ -32,4 +32,4 @@ class Site:
             self.height = float(max(min(self.plane - 0.5, heights.min() + 1.0), heights.min() - 1.0))
             if heights.min() > _OVERHEAD:
                 self.height = float(heights.min() - 1.0)
-        self.height_stddev = max(1.0, float(np.ptp(heights)) / 2, 10.0 * settings["range_stddev"])
+        self.height_stddev = 0.7 * max(1.0, float(np.ptp(heights)) / 2, 10.0 * settings["range_stddev"])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,13 +19,15 @@ from nlos_localization.engine.body import Body, estimate
 from nlos_localization.engine.epochs import LONGEST_EPOCH, Epochs
 from nlos_localization.engine.history import History
 from nlos_localization.engine.site import Site
-from nlos_localization.filters.joint import JointFilter
+from nlos_localization.filters.joint import JointFilter, Radio
 from nlos_localization.filters.registry import load_filter
 from nlos_localization.geolocation.startup import Fix
 from nlos_localization.motion import heading
 from nlos_localization.motion.motion import Motion
 
 _STEP = 0.045  # s: ranges in between are compared with the state carried on at its velocity
+_LONGEST_STEP = 60.0  # s: by then all is forgotten, and a longer step would only cost precision
+_FIX_INFLATION = 4.0  # the ranges of a fix are used again by the filter
 _LOST = 20.0  # range_stddev: a blind track that is less sure than this waits for a new fix
 _SPEED = 1.0  # m/s: how fast the robot may be going at a fix
 
@@ -44,15 +47,18 @@ class Tracker:
         self._first_tag = next(iter(self._tags))
         self._kind = load_filter(settings["filter"])
         self._joint = self._kind(settings) if issubclass(self._kind, JointFilter) else None
-        self._rejects = (self._joint or self._kind(settings)).rejects  # a filter checks its options when it is made
+        rejects = (self._joint or self._kind(settings)).rejects  # a filter checks its options when it is made
+        caution = self._joint.caution if self._joint else 1.0
+        self._estimate = partial(estimate, origin=self._site.origin, flat=self._flat, caution=caution)
         self._epochs: dict[str | None, Epochs] = {}
         self._motion = Motion(settings, self._tags, learns=bool(self._joint and self._joint.learns_motion))
         self._body = Body(self._motion, self._tags)
-        self._lookout = lookout.Lookout(self._site, settings, self._tags)
+        self._lookout = lookout.Lookout(self._site, settings, self._tags, rejects)
         self._history = History() if keep_history else None
         self._state: State | None = None
         self._given_pose: tuple[Gaussian, tuple[float, float]] | None = None
         self._searching = True
+        self._lost_variance = (_LOST * settings["range_stddev"]) ** 2
         self._last_range = self._last_check = -math.inf
 
     @property
@@ -82,7 +88,7 @@ class Tracker:
         self._last_range = t
         if not self._searching:
             self._lookout.hear(measured)
-        elif fix := self._lookout.first_fix(measured):
+        elif fix := self._lookout.first_fix(measured, self._radio()):
             self._start_at(t, fix)
         state = self._state
         if state is None:
@@ -95,11 +101,11 @@ class Tracker:
             self._epochs[tag].add(state, self._body, measured, report)
 
     def add_imu(self, imu: Imu) -> None:
-        self._motion.add_imu(imu, self._state.t if self._state else imu.t)
+        self._motion.add_imu(imu, self._caught_up(imu.t))
         self._advance(imu.t)
 
     def add_odometry(self, odometry: Odometry) -> None:
-        self._motion.add_odometry(odometry, self._state.t if self._state else odometry.t)
+        self._motion.add_odometry(odometry, self._caught_up(odometry.t))
         self._advance(odometry.t)
 
     def flush(self) -> None:
@@ -108,7 +114,7 @@ class Tracker:
                 epochs.close(self._state, self._body)
 
     def estimate(self, t: float) -> Estimate | None:
-        return estimate(self._state, self._body.posture, t, self._site.origin, self._flat) if self._state else None
+        return self._estimate(self._state, self._body.posture, t) if self._state else None
 
     def smoothed(self, times: Iterable[float]) -> list[Estimate]:
         """The poses at these times given all input so far; times before the first fix are left out."""
@@ -117,7 +123,7 @@ class Tracker:
         if self._state is None:
             return []
         moments = self._history.smooth(self._state, self._body.posture, times)
-        return [estimate(state, posture, t, self._site.origin, self._flat) for t, state, posture in moments]
+        return [self._estimate(state, posture, t) for t, state, posture in moments]
 
     def set_pose(self, position: Sequence[float], yaw: float, covariance: Array) -> None:
         """Start again from this pose of the body, now or with the first measurement."""
@@ -157,55 +163,69 @@ class Tracker:
         position = fix.position.copy()
         if self.height_unobservable:
             position[2] = self._site.plane + self._site.side * max(abs(position[2] - self._site.plane), 0.3)
-        self._start(t, self._at_rest(position, 2.0 * fix.covariance), yaw)
+        self._start(t, self._at_rest(position, _FIX_INFLATION * fix.covariance), yaw)
 
     def _start(self, t: float, tags: Gaussian, yaw: tuple[float, float] | None) -> None:
         self.flush()
-        if self._history is not None and self._state:
+        if self._state is None:
+            self._state = self._motion.new_state(t)
+            if self._joint:
+                self._joint.begin(self._state)
+        elif self._history is not None:
             self._history.end(self._state, self._body.posture)
-        self._state = self._motion.start(t, tags, yaw)
+        self._motion.place(self._state, tags, yaw)
         self._body = Body(self._motion, self._tags)
         self._searching, self._given_pose = False, None
         self._last_range = self._last_check = t
+        self._lookout.track_started(t)
         if self._joint:
-            self._joint.begin(self._state)
+            self._joint.restart()
         elif not issubclass(self._kind, JointFilter):
             self._epochs = {tag: Epochs(self._kind, self._settings, self._site, tag) for tag in self._tags}
+
+    def _caught_up(self, t: float) -> float:
+        """The state's time, after crossing any gap: the sample that ends a gap says nothing about it."""
+        if self._state and t - self._state.t > self._timeout:
+            self._advance(t)
+        return self._state.t if self._state else t
 
     def _advance(self, t: float) -> None:
         state = self._state
         if state is None:
             if self._given_pose:
                 self._start(t, *self._given_pose)
-            return
-        dt = t - state.t
-        if dt < _STEP:
-            return
-        for epochs in self._epochs.values():
-            if t - epochs.opened > LONGEST_EPOCH:
-                epochs.close(state, self._body)
-        if self._rejects and self._last_range - self._last_check >= lookout.PERIOD and not self._searching:
-            self._last_check = self._last_range
-            offset = self.offset("")
-            if fix := self._lookout.challenge(state.t, self._tags_centre(state), state.mean[VELOCITY], offset):
-                self._start_at(state.t, fix)
-                return self._advance(t)
-        self._stay_on_side(state)
-        blind = t - self._last_range > self._timeout
-        self._motion.prepare(state, t)
+        elif t - state.t >= _STEP:
+            for epochs in self._epochs.values():
+                if t - epochs.opened > LONGEST_EPOCH:
+                    epochs.close(state, self._body)
+            if not self._searching and self._last_range - self._last_check >= lookout.PERIOD:
+                self._check(state)
+            self._stay_on_side(state)
+            self._predict(state, t)
+
+    def _check(self, state: State) -> None:
+        self._last_check = self._last_range
+        if fix := self._lookout.challenge(state.t, self._body.centre(state), state.mean[VELOCITY], self._radio()):
+            self._start_at(state.t, fix)
+
+    def _predict(self, state: State, t: float) -> None:
+        blind_for = t - self._last_range
+        self._motion.prepare(state, t, blind_for)
         if self._history is not None:
             self._history.end(state, Body(self._motion, self._tags).posture)
-        step = self._motion.advance(state, t, t - self._last_range > 2.0 * self._timeout)
+        state.t = max(state.t, t - _LONGEST_STEP)
+        dt = t - state.t
+        step = self._motion.advance(state, t, blind=blind_for > 2.0 * self._timeout)
         if self._history is not None:
             self._history.continued(state, step.transition)
         if self._joint:
             self._joint.elapse(state, dt)
         self._body = Body(self._motion, self._tags)
-        if blind and state.covariance[0, 0] + state.covariance[1, 1] > (_LOST * self._settings["range_stddev"]) ** 2:
+        if blind_for > self._timeout and state.covariance[0, 0] + state.covariance[1, 1] > self._lost_variance:
             self._searching = True
 
-    def _tags_centre(self, state: State) -> Array:
-        return np.mean([self._body.tag(state, tag, state.t)[0][POSITION] for tag in self._tags], axis=0)
+    def _radio(self) -> Radio:
+        return self._joint.radio(self._state) if self._joint and self._state else Radio()
 
     def _stay_on_side(self, state: State) -> None:
         """Ranges cannot tell a tag from its mirror image in the anchors' plane."""

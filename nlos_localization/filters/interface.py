@@ -66,7 +66,7 @@ class Filter(ABC):
 
     options: ClassVar[tuple[Setting, ...]] = ()  # each named "<filter name>.<option>"
     needs_epochs: ClassVar[bool] = True  # False: it is given each range alone, without waiting for the others
-    rejects: bool = True  # it can disbelieve ranges and so get lost: the engine watches for that, and starts it again
+    rejects: bool = True  # it can disbelieve ranges, and so get lost: the engine starts it again more readily
 
     def __init__(self, settings: Mapping[str, Any]) -> None:
         self.settings = settings

@@ -6,18 +6,13 @@ y, the error of what the state expects of a clear link, and b, the link's bias i
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import TypeAlias
 
 _ROOT_TAU = math.sqrt(math.tau)
+_TAIL = 6.0
 
-
-class Verdict(NamedTuple):
-    clear: float
-    still_blocked: float
-    newly_blocked: float
-    garbage: float
-    new_bias: float  # its mean, if the link is newly blocked
-    new_bias_variance: float
+# The weights of clear, still blocked, newly blocked and garbage; then the mean and variance of a new bias
+Verdict: TypeAlias = tuple[float, float, float, float, float, float]
 
 
 def exponential_bias(residual: float, variance: float, mean: float) -> tuple[float, float, float]:
@@ -41,6 +36,7 @@ def weigh(
     variance: float,
     blocked_residual: float,
     blocked_variance: float,
+    least_bias: float,
     bias_mean: float,
     garbage_width: float,
 ) -> Verdict:
@@ -48,12 +44,13 @@ def weigh(
     clear, still, new, garbage = priors
     clear *= math.exp(-0.5 * residual * residual / variance) / (_ROOT_TAU * math.sqrt(variance))
     still *= math.exp(-0.5 * blocked_residual**2 / blocked_variance) / (_ROOT_TAU * math.sqrt(blocked_variance))
-    density, new_bias, new_variance = exponential_bias(residual, variance, bias_mean)
+    # A reflection can be far longer than the usual bias: stretch the exponential to reach it.
+    density, excess, new_variance = exponential_bias(residual - least_bias, variance, max(bias_mean, residual / _TAIL))
     new *= density
     width = garbage_width * garbage_width + variance
     garbage *= math.sqrt(width) / (math.pi * (width + residual * residual))  # Cauchy
     total = clear + still + new + garbage
-    return Verdict(clear / total, still / total, new / total, garbage / total, new_bias, new_variance)
+    return clear / total, still / total, new / total, garbage / total, least_bias + excess, new_variance
 
 
 def merge(

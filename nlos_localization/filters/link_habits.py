@@ -3,18 +3,31 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 
+from nlos_localization.core.arrays import Array
 from nlos_localization.filters.link_explanations import Verdict
 
-_MEMORY = 400.0  # link-seconds
-_ONSET = (0.05, 20.0)  # a rate in 1/s, and the link-seconds of evidence it stands for
-_CLEARING = (0.25, 4.0)
-_CHANGE = (0.1, 4.0)
-_GARBAGE = (0.005, 200.0)  # a share, and the number of ranges it stands for
-_BIAS = (9.0, 5.0)  # in range_stddev, and the number of blockages it stands for
-_WHITE = 0.6  # of range_stddev, at the start
-_WHITE_FLOOR = 0.2
+_MEMORY = 300.0  # link-seconds
+# Each prior is a value, and the exposure that it stands for.
+_ONSET = 0.07, 19.0  # 1/s, link-seconds
+_CLEARING = 0.26, 3.3
+_CHANGE = 0.055, 7.5
+_GARBAGE = 0.0035, 120.0  # share, ranges
+_BIAS = 5.7, 8.0  # range_stddev, blockages
+_POOLING = 20.0  # s: what the site's rate of onsets counts for, beside a link's own
+_WHITE, _LEAST_WHITE = 0.85, 0.4  # range_stddev
 _WHITE_RATE = 0.01
+
+
+@dataclass(slots=True)
+class Link:
+    index: int  # of its offset in the state; its slow error and its bias follow
+    rows: Array  # pick y and b from the state
+    heard: float = -math.inf
+    blocked: float = 0.0  # probability
+    onsets: float = 0.0
+    clear_time: float = 0.0
 
 
 class Ratio:
@@ -40,26 +53,31 @@ class Habits:
         self.garbage = Ratio(*_GARBAGE)
         self.bias = Ratio(_BIAS[0] * range_stddev, _BIAS[1])
         self.noise = (_WHITE * range_stddev) ** 2
-        self._floor = (_WHITE_FLOOR * range_stddev) ** 2
+        self._least_noise = (_LEAST_WHITE * range_stddev) ** 2
         self._least_bias = 3.0 * range_stddev
         self._unsettled = 0.0
-        self._ranges = 0.0
+        self._ranges = 20.0
 
-    def transitions(self, blocked: float, dt: float) -> tuple[float, float, float, float, float]:
+    def transitions(self, link: Link, dt: float) -> tuple[float, float, float, float, float]:
         """The chances of clear → clear, clear → blocked, blocked → clear, the same bias, and another bias."""
-        onset = min(self.onset.value * dt, 0.9)
+        onset = min(dt * (self.onset.value * _POOLING + link.onsets) / (_POOLING + link.clear_time), 0.9)
         clearing = min(self.clearing.value * dt, 0.9)
         change = min(self.change.value * dt, 0.999)
+        blocked = link.blocked
         clear, stays = 1.0 - blocked, blocked * (1.0 - clearing)
         return clear * (1.0 - onset), clear * onset, blocked * clearing, stays * (1.0 - change), stays * change
 
-    def learn(self, chances: tuple[float, ...], verdict: Verdict, dt: float, residual: float, variance: float) -> None:
+    def learn(self, link: Link, chances: tuple[float, ...], verdict: Verdict, dt: float) -> None:
         stays_clear, begins, ends, _, changes = chances
         clear, still, new, garbage, new_bias, _ = verdict
         ended = clear * ends / (stays_clear + ends)
         changed = new * changes / (begins + changes)
-        self.onset.events += new - changed
-        self.onset.exposure += (clear - ended + new - changed) * dt
+        began = new - changed
+        clear_time = (clear - ended + began) * dt
+        fade = 1.0 - dt / _MEMORY
+        link.onsets, link.clear_time = fade * link.onsets + began, fade * link.clear_time + clear_time
+        self.onset.events += began
+        self.onset.exposure += clear_time
         self.clearing.events += ended
         self.clearing.exposure += (ended + still + changed) * dt
         self.change.events += changed
@@ -68,12 +86,14 @@ class Habits:
         self.garbage.exposure += 1.0
         self.bias.events += new * max(new_bias, self._least_bias)
         self.bias.exposure += new
-        self._ranges += clear
-        surprise = min(residual * residual / variance, 9.0) - 1.0
-        rate = _WHITE_RATE + 1.0 / (20.0 + self._ranges)
-        self.noise = max(self.noise * (1.0 + rate * clear * surprise * self.noise / variance), self._floor)
         self._unsettled += dt
         if self._unsettled > 1.0:
             keep, self._unsettled = math.exp(-self._unsettled / _MEMORY), 0.0
             for ratio in (self.onset, self.clearing, self.change, self.garbage, self.bias):
                 ratio.settle(keep)
+
+    def learn_noise(self, slope: float) -> None:
+        """Climb the likelihood. `slope` is twice the derivative of its logarithm by the white noise's variance."""
+        self._ranges += 1.0
+        step = (_WHITE_RATE + 1.0 / self._ranges) * slope * self.noise
+        self.noise = max(self.noise * (1.0 + step), self._least_noise)

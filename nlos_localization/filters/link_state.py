@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,129 +11,168 @@ import numpy as np
 from nlos_localization.core.arrays import Array
 from nlos_localization.core.measurements import Range
 from nlos_localization.core.results import LinkReport
-from nlos_localization.core.state import MOTION_SIZE, SEEN_BY_RANGE, State
-from nlos_localization.filters.joint import JointFilter
+from nlos_localization.core.state import MOTION_SIZE, POSITION, SEEN_BY_RANGE, State
+from nlos_localization.filters.joint import LONGEST_SCALED, JointFilter, Radio
 from nlos_localization.filters.link_explanations import merge, weigh
-from nlos_localization.filters.link_habits import Habits
+from nlos_localization.filters.link_habits import Habits, Link
 
-_COMMON_OFFSET, _SCALE, _FIRST_LINK = MOTION_SIZE, MOTION_SIZE + 1, MOTION_SIZE + 2
-_COMMON_OFFSET_STDDEV = 0.12  # m
-_SCALE_STDDEV = 0.01
-_OFFSET_STDDEV = 0.06  # m
-_OFFSET_TIME = 300.0  # s
-_SLOW_STDDEV = 0.06  # m
-_SLOW_TIME = 2.0  # s
+# Gauss-Markov errors: a standard deviation (m; the scale has no unit) and a correlation time (s)
+_RADIO_ERRORS = (0.115, math.inf), (0.01, math.inf), (0.04, 2.2)  # common offset, scale, common slow error
+_LINK_ERRORS = (0.036, 220.0), (0.053, 1.8), (1.0, math.inf)  # offset, slow error, bias
+_COMMON_OFFSET, _SCALE, _COMMON_SLOW = range(MOTION_SIZE, MOTION_SIZE + 3)
 _BIAS_WANDER = 0.06**2  # m²/s
-_FIRST_BLOCKED = 0.25
-_GARBAGE_WIDTH = 5.0  # range_stddev
+_FIRST_BLOCKED = 0.3
+_LEAST_BIAS, _GARBAGE_WIDTH, _REPORTED_BIAS = 0.6, 3.3, 1.8  # range_stddev
+_BIAS_FLOOR = 0.04  # m
+_SURELY_CLEAR = 0.99
+_SHORT_DENSITY = 0.12**2  # m²/s
 _OUT_OF_VIEW = 3.0  # s
 _MOST_LINKS = 64
 
 
-@dataclass(slots=True)
-class _Link:
-    index: int  # of its offset in the state; its slow error and its bias follow
-    rows: Array  # pick y and b from the state
-    heard: float = -math.inf
-    blocked: float = 0.0  # probability
-
-
 class LinkState(JointFilter):
-    """range = (1 + scale) distance + common offset + link's offset + slow error + bias if blocked + white noise"""
+    """range = distance + the radio's errors + the link's offset and slow error + its bias if blocked + white noise
+
+    All but the white noise are in the state, and each link is clear or blocked by a Markov chain. A range has four
+    explanations (link_explanations.py), which are merged into one Gaussian; their weights are the link's status.
+    """
 
     learns_motion = True
+    caution = 1.4  # merging forgets the unlikely explanations, and real errors have heavier tails than the model's
 
     def __init__(self, settings: Mapping[str, Any]) -> None:
         super().__init__(settings)
-        self._habits = Habits(settings["range_stddev"])
-        self._garbage_width = _GARBAGE_WIDTH * settings["range_stddev"]
-        self._links: dict[tuple[str | None, str], _Link] = {}
-        self._offsets: dict[str, float] = {}
-        self._times = self._variances = self._wander = np.empty(0)
+        self._stddev = settings["range_stddev"]
+        self._axes = np.array([1.0, 1.0, 0.0 if settings["two_d_mode"] else 1.0])
+        self._habits = Habits(self._stddev)
+        self._links: dict[tuple[str | None, str], Link] = {}
+        self._rates = self._variances = self._wander = np.empty(0)
 
     def begin(self, state: State) -> None:
-        self._links = {}
-        state.extend([_COMMON_OFFSET_STDDEV**2, _SCALE_STDDEV**2])
+        state.extend([stddev**2 for stddev, _ in _RADIO_ERRORS])
         self._lay_out(state)
 
+    def restart(self) -> None:
+        for link in self._links.values():
+            link.heard = -math.inf
+
     def elapse(self, state: State, dt: float) -> None:
-        keep = np.exp(-dt / self._times)
+        keep = np.exp(-dt * self._rates)
         state.mean *= keep
-        state.covariance *= np.multiply.outer(keep, keep)
+        state.covariance *= keep[:, None] * keep
         state.covariance.ravel()[:: len(keep) + 1] += self._variances * (1.0 - keep * keep) + self._wander * dt
 
+    def radio(self, state: State) -> Radio:
+        habits = self._habits
+        offset, scale = state.mean[_COMMON_OFFSET : _SCALE + 1].tolist()
+        blocked = habits.onset.value / (habits.onset.value + habits.clearing.value)
+        scale_stddev = math.sqrt(abs(state.covariance.item(_SCALE, _SCALE)))
+        return Radio(offset, scale, scale_stddev, math.sqrt(habits.noise), blocked, habits.bias.value)
+
     def offset(self, state: State, anchor: str) -> float:
-        own = [state.mean[link.index] for (_, name), link in self._links.items() if name == anchor]
-        return float(state.mean[_COMMON_OFFSET] + (np.mean(own) if own else 0.0))
+        own = [state.mean.item(link.index) for (_, name), link in self._links.items() if name == anchor]
+        return state.mean.item(_COMMON_OFFSET) + (sum(own) / len(own) if own else 0.0)
 
     def observe(self, state: State, measured: Range, distance: float, gradient: list[float], out: LinkReport) -> None:
         link = self._links.get((measured.tag, measured.anchor)) or self._admit(state, measured)
-        habits, mean, rows, where = self._habits, state.mean, link.rows, link.index + 2
+        habits, rows, where = self._habits, link.rows, link.index + 2
         rows[0, SEEN_BY_RANGE] = gradient
-        rows[0, _SCALE] = distance
+        rows[0, _SCALE] = scaled = min(distance, LONGEST_SCALED)
         cross = rows.dot(state.covariance)
         (yy, yb), (_, bb) = cross.dot(rows.T).tolist()
-        offset, slow, bias = mean[where - 2 : where + 1].tolist()
-        residual = measured.range - distance * (1.0 + mean.item(_SCALE)) - mean.item(_COMMON_OFFSET) - offset - slow
-        noise = habits.noise + _curvature_variance(state, gradient, distance)
+        common, scale, common_slow = state.mean[_COMMON_OFFSET : _COMMON_SLOW + 1].tolist()
+        offset, slow, bias = state.mean[where - 2 : where + 1].tolist()
+        out.residual = residual = measured.range - distance - scale * scaled - common - common_slow - offset - slow
+        noise = habits.noise + _curvature_variance(state, gradient, distance, habits.noise)
         variance = yy + noise
+        blocked_residual, blocked_variance = residual - bias, variance + 2.0 * yb + bb
 
-        dt = max(measured.t - link.heard, 1e-3)
+        dt, link.heard = max(measured.t - link.heard, 1e-3), measured.t
         familiar = dt < _OUT_OF_VIEW
-        if familiar:
-            chances = habits.transitions(link.blocked, dt)
-        else:
-            chances = 1.0 - _FIRST_BLOCKED, _FIRST_BLOCKED, 0.0, 0.0, 0.0
-        clear, still, new = chances[0] + chances[2], chances[3], chances[1] + chances[4]
-        priors = clear, still, new, habits.garbage.value
-        verdict = weigh(
-            priors, residual, variance, residual - bias, variance + 2 * yb + bb, habits.bias.value, self._garbage_width
+        chances = habits.transitions(link, dt) if familiar else (1.0 - _FIRST_BLOCKED, _FIRST_BLOCKED, 0.0, 0.0, 0.0)
+        stays_clear, begins, ends, stays_blocked, changes = chances
+        verdict = clear, still, new, garbage, _, _ = weigh(
+            (stays_clear + ends, stays_blocked, begins + changes, habits.garbage.value),
+            residual,
+            variance,
+            blocked_residual,
+            blocked_variance,
+            _LEAST_BIAS * self._stddev,
+            habits.bias.value,
+            _GARBAGE_WIDTH * self._stddev,
         )
-        old = verdict.still_blocked + verdict.garbage * (still + chances[4])
-        blocked = old + verdict.newly_blocked
-        kept = old / blocked if blocked > 1e-12 else 1.0
-        coefficients, bias, bias_variance = merge(verdict, residual, noise, yy, yb, bb, bias, kept)
-
-        changes = np.array(coefficients).dot(cross)
-        state.add_to_covariance(cross, changes[:2])
-        mean += changes[2]
-        mean[where] = bias
-        changes[3, where] = bias_variance
-        state.covariance[where] = state.covariance[:, where] = changes[3]
-
-        link.heard, link.blocked = measured.t, min(blocked, 1.0)
         if familiar:
-            habits.learn(chances, verdict, dt, residual, variance)
-        out.residual, out.bias = residual, blocked * max(bias, 0.0)
-        out.p_nlos = min(blocked + verdict.garbage * (1.0 - blocked) * (residual > 0.0), 1.0)
+            habits.learn(link, chances, verdict, dt)
+            habits.learn_noise(
+                clear * (min(residual * residual / variance, 9.0) - 1.0) / variance
+                + still * (min(blocked_residual * blocked_residual / blocked_variance, 9.0) - 1.0) / blocked_variance
+            )
+        if clear > _SURELY_CLEAR:  # most ranges; it spares the merge
+            state.correct(cross[0], residual, variance)
+            link.blocked, out.p_nlos, out.bias = 0.0, 1.0 - clear, 0.0
+            return
 
-    def _admit(self, state: State, measured: Range) -> _Link:
+        old = still + garbage * (stays_blocked + changes)
+        link.blocked = blocked = min(old + new, 1.0)
+        kept = old / (old + new) if blocked > 1e-12 else 1.0
+        coefficients, bias, bias_variance = merge(verdict, residual, noise, yy, yb, bb, bias, kept)
+        _apply(state, np.array(coefficients).dot(cross), cross, where, bias, bias_variance)
+        if familiar and residual < 0.0 and 7.0 < residual * residual / variance < 60.0:
+            # No blockage shortens a range, and this one is not far enough off for garbage: doubt the position.
+            direction = self._axes * gradient[:3]
+            state.covariance[POSITION, POSITION] += _SHORT_DENSITY * min(dt, 0.2) * direction[:, None] * direction
+        if blocked > 0.5 and bias < _BIAS_FLOOR:  # a bias cannot be negative
+            state.observe(rows[1], _BIAS_FLOOR - bias, 0.5 * bias_variance)
+
+        # A bias that is lost in a clear link's errors is no news to a user.
+        notable = max(_REPORTED_BIAS * self._stddev, 1.5 * math.sqrt(habits.noise))
+        large = 0.5 * math.erfc((notable - bias) / math.sqrt(2.0 * bias_variance))
+        out.p_nlos = min(blocked * large + garbage * (1.0 - blocked) * (residual > 0.0), 1.0)
+        out.bias = blocked * max(bias, 0.0)
+
+    def _admit(self, state: State, measured: Range) -> Link:
         """Give a new link the variables of one that is out of view, so that cost follows the links in view."""
-        variances = [_OFFSET_STDDEV**2, _SLOW_STDDEV**2, 1.0]
+        variances = [stddev**2 for stddev, _ in _LINK_ERRORS]
         oldest = min(self._links, key=lambda key: self._links[key].heard, default=None)
         if oldest and (measured.t - self._links[oldest].heard > _OUT_OF_VIEW or len(self._links) >= _MOST_LINKS):
-            link = self._links.pop(oldest)
-            link.heard = -math.inf
-            state.replace(slice(link.index, link.index + 3), 0.0, np.diag(variances))
-            self._links[measured.tag, measured.anchor] = link
+            unused = self._links.pop(oldest)
+            state.replace(slice(unused.index, unused.index + 3), 0.0, np.diag(variances))
+            link = self._links[measured.tag, measured.anchor] = Link(unused.index, unused.rows)
         else:
-            link = self._links[measured.tag, measured.anchor] = _Link(state.extend(variances), np.empty(0))
+            link = self._links[measured.tag, measured.anchor] = Link(state.extend(variances), np.empty(0))
             self._lay_out(state)
         return link
 
     def _lay_out(self, state: State) -> None:
         count = len(self._links)
-        self._times = np.array([math.inf] * _FIRST_LINK + [_OFFSET_TIME, _SLOW_TIME, math.inf] * count)
-        self._variances = np.array([0.0] * _FIRST_LINK + [_OFFSET_STDDEV**2, _SLOW_STDDEV**2, 0.0] * count)
-        self._wander = np.array([0.0] * _FIRST_LINK + [0.0, 0.0, _BIAS_WANDER] * count)
+        stddevs, times = np.array([(0.0, math.inf)] * MOTION_SIZE + [*_RADIO_ERRORS, *_LINK_ERRORS * count]).T
+        self._rates, self._variances = 1.0 / times, stddevs**2
+        self._wander = np.zeros(len(times))
         for link in self._links.values():
-            link.rows = np.zeros((2, len(state.mean)))
-            link.rows[0, [_COMMON_OFFSET, link.index, link.index + 1]] = link.rows[1, link.index + 2] = 1.0
+            self._wander[link.index + 2] = _BIAS_WANDER
+            link.rows = np.zeros((2, len(times)))
+            link.rows[0, [_COMMON_OFFSET, _COMMON_SLOW, link.index, link.index + 1]] = 1.0
+            link.rows[1, link.index + 2] = 1.0
 
 
-def _curvature_variance(state: State, gradient: list[float], distance: float) -> float:
-    """What linearizing the distance misses, when the position is unsure across the line of sight."""
-    (xx, xy, xz), (_, yy, yz), (_, _, zz) = state.covariance[:3, :3].tolist()
-    x, y, z = gradient[:3]
-    across = xx + yy + zz - (x * x * xx + y * y * yy + z * z * zz + 2.0 * (x * y * xy + x * z * xz + y * z * yz))
-    return min(0.5 * (across / distance) ** 2, 0.1 * abs(across))
+def _apply(state: State, changes: Array, cross: Array, where: int, bias: float, bias_variance: float) -> None:
+    """Carry the result of `merge` over to the whole state."""
+    state.add_to_covariance(cross, changes[:2])
+    state.mean += changes[2]
+    state.mean[where] = bias
+    changes[3, where] = bias_variance
+    state.covariance[where] = state.covariance[:, where] = changes[3]
+
+
+def _curvature_variance(state: State, gradient: list[float], distance: float, noise: float) -> float:
+    """What linearizing the distance misses, when the position is unsure across the line of sight.
+
+    It is bounded: with anchors in one plane the height stays unsure, and every range would be ignored.
+    """
+    item = state.covariance.item
+    spread = item(0, 0) + item(1, 1) + item(2, 2)
+    if spread * spread < 0.02 * noise * distance * distance:
+        return 0.0
+    direction = np.array(gradient[:3])
+    across = abs(spread - float(direction.dot(state.covariance[POSITION, POSITION]).dot(direction)))
+    return min(0.5 * (across / distance) ** 2, 0.06 * across)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +11,8 @@ from scipy.special import log_ndtr
 
 from nlos_localization.core.arrays import Array
 
-_BLOCKED, _GARBAGE = 0.35, 0.01  # shares of the ranges
-_BIAS = 7.0  # mean of a blocked link's bias, in standard deviations of a clear one
+_GARBAGE = 0.01  # share of the ranges
+_GARBAGE_WIDTH = 7.0  # standard deviations
 _STARTS = 48
 _ITERATIONS = 14
 
@@ -22,7 +23,8 @@ class Fix(NamedTuple):
     cost: float
 
 
-class Snapshot(NamedTuple):
+@dataclass
+class Snapshot:
     """Ranges taken at one place, and what is known of its height."""
 
     anchors: Array  # m x 3
@@ -30,11 +32,22 @@ class Snapshot(NamedTuple):
     stddev: float  # of a clear link, with its offset
     height: float
     height_stddev: float  # 0: the height is known
+    blocked: float = 0.35  # share of the links
+    bias: float = 7.0  # mean of a blocked link's, in standard deviations
+
+    @property
+    def least_cost(self) -> float:
+        """Of a position that every range fits exactly."""
+        return len(self.ranges) * math.log(math.sqrt(math.tau) / (1.0 - self.blocked))
+
+    def misfits(self, positions: Array) -> Array:
+        """How much too long each range is, in standard deviations."""
+        offsets = positions[..., None, :] - self.anchors
+        return (self.ranges - np.sqrt((offsets * offsets).sum(axis=-1))) / self.stddev
 
     def cost(self, positions: Array) -> Array:
         """The negative log-likelihood of each position."""
-        residuals = self.ranges - np.linalg.norm(positions[..., None, :] - self.anchors, axis=-1)
-        clear, other = _densities(residuals / self.stddev)
+        clear, other = self._densities(self.misfits(positions))
         cost = -np.log(clear + other).sum(axis=-1)
         if self.height_stddev:
             cost += np.log1p(0.5 * ((positions[..., 2] - self.height) / self.height_stddev) ** 2)
@@ -50,7 +63,7 @@ class Snapshot(NamedTuple):
             if iteration < _ITERATIONS // 2:
                 weights = used
             else:
-                clear, other = _densities(residuals / self.stddev)
+                clear, other = self._densities(residuals / self.stddev)
                 weights = clear / (clear + other) + 1e-4
             weighted = directions.transpose(0, 2, 1) * (weights / self.stddev**2)[:, None, :]
             information = weighted @ directions + np.eye(3) / (self.ranges.max() + self.stddev) ** 2
@@ -79,9 +92,9 @@ class Snapshot(NamedTuple):
         trusted = np.resize([3, 4, 3, count] if self.height_stddev else [2, 3, 3, count], _STARTS)
         return np.column_stack([self.anchors[nearest, :2] + around, heights]), 1.0 * (order < trusted[:, None])
 
-
-def _densities(residuals: Array) -> tuple[Array, Array]:
-    """Of residuals in standard deviations: as a clear link's, and as a blocked link's or garbage."""
-    clear = (1.0 - _BLOCKED) * np.exp(-0.5 * residuals**2) / math.sqrt(math.tau)
-    blocked = _BLOCKED / _BIAS * np.exp((0.5 / _BIAS - residuals) / _BIAS + log_ndtr(residuals - 1.0 / _BIAS))
-    return clear, blocked + _GARBAGE * _BIAS / (math.pi * (_BIAS**2 + residuals**2))
+    def _densities(self, misfits: Array) -> tuple[Array, Array]:
+        """As a clear link's, and as a blocked link's or garbage."""
+        clear = (1.0 - self.blocked) * np.exp(-0.5 * misfits**2) / math.sqrt(math.tau)
+        rate = 1.0 / self.bias
+        blocked = self.blocked * rate * np.exp((0.5 * rate - misfits) * rate + log_ndtr(misfits - rate))
+        return clear, blocked + _GARBAGE * _GARBAGE_WIDTH / (math.pi * (_GARBAGE_WIDTH**2 + misfits**2))

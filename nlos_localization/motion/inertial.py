@@ -14,12 +14,12 @@ from nlos_localization.motion.step import Step
 
 GRAVITY = 9.80665
 ACCELERATION_DENSITY = 0.05**2  # m²/s³, before it is learnt
-GYRO_DENSITY = 0.002**2  # rad²/s
-GYRO_SCALE_DENSITY = 0.01**2  # s: times the rate squared
+GYRO_DENSITY = 0.001**2  # rad²/s
+GYRO_SCALE_DENSITY = 0.015**2  # s: times the rate squared
 GYRO_BIAS_DENSITY = 1e-4**2
-_ACCELEROMETER_BIAS_DENSITY = 0.003**2
+_ACCELEROMETER_BIAS_DENSITY = 0.002**2
 _TILT_STDDEV = 0.1
-_MANOEUVRE_DENSITY = 0.5  # m²/s³: acceleration, seen as noise on gravity's direction
+_MANOEUVRE_DENSITY = 0.3  # m²/s³: acceleration, seen as noise on gravity's direction
 
 
 class Inertial:
@@ -50,7 +50,8 @@ class Inertial:
         mean, transition, noise = step
         rate = rate - mean[GYRO_BIAS]
         half_turn = rotations.from_rotation_vector(*(0.5 * dt * rate).tolist())
-        corrected = rotations.multiply(rotations.from_rotation_vector(*mean[TILT].tolist(), 0.0), self.lean)
+        roll, pitch = mean[TILT].tolist()
+        corrected = rotations.multiply(rotations.from_rotation_vector(roll, pitch, 0.0), self.lean)
         midway = rotations.multiply(corrected, half_turn)
         angle, self.lean = rotations.split_turn(rotations.multiply(midway, half_turn))
         mean[TILT] = 0.0

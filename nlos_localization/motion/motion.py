@@ -19,12 +19,14 @@ from nlos_localization.motion.signal import Signal
 from nlos_localization.motion.step import Step
 
 CONSTANT_VELOCITY, INERTIAL, WHEEL_ODOMETRY = "constant_velocity", "inertial", "wheel_odometry"
-_DELAY_STDDEV = 0.03
+_DELAY_STDDEV = 0.02
 # Before any data: delay, tilt, accelerometer bias, gyro bias, and the bias and scale error of the wheels' turn rate
 _SENSOR_STDDEVS = (_DELAY_STDDEV, 0.1, 0.1, 0.1, 0.1, 0.3, 0.01, 0.01, 0.01, 0.01, 0.05)
 _FREE_TURN_DENSITY = 0.5  # rad²/s, when nothing measures the turn rate
 _FADE_TIME = 2.0  # s, of the velocity while no range arrives
-_VERTICAL = (2, 5)
+_TOLERANCE = 0.55
+_CLIMB_TIME = 1.5  # s: nothing climbs for long
+_LONGEST_INERTIAL = 10.0  # s without a range: by then an IMU alone is worse than standing still
 
 
 class Motion:
@@ -46,9 +48,11 @@ class Motion:
             INERTIAL: np.array(settings["imu.position"]),
             WHEEL_ODOMETRY: np.zeros(3),
         }
-        self._free = Agility((3, 4), 0.003, 100.0), Agility((5,), 1e-4, 100.0)
-        self._aided = Agility((3, 4), 0.1, 1e4), Agility((5,), 0.1, 1e4)
-        self._slip = Agility((0, 1), 0.1, 1e3)
+        # UWB's errors drift by centimetres, which matters less the larger the white noise is.
+        tolerance = _TOLERANCE * min(0.1 / settings["range_stddev"], 1.0) ** 2
+        self._free = Agility((3, 4), 0.23, 100.0, tolerance), Agility((5,), 1e-3, 100.0, tolerance)
+        self._aided = Agility((3, 4), 0.2, 1e4, tolerance), Agility((5,), 0.2, 1e4, tolerance)
+        self._slip = Agility((0, 1), 0.1, 1e3, tolerance)
         self._in_use: tuple[Agility, ...] = ()
         self._predicted: tuple[list[float], list[float]] = [], []
 
@@ -72,29 +76,31 @@ class Motion:
     def add_odometry(self, odometry: Odometry, state_time: float) -> None:
         self._odometry.add(odometry.t, (odometry.vx, odometry.vy, odometry.wz), state_time)
 
-    def start(self, t: float, tags: Gaussian, yaw: tuple[float, float] | None) -> State:
-        """A state from the position and velocity of the tags' centre, and a yaw with its variance if known."""
-        state = State(t, np.zeros(MOTION_SIZE), np.diag([0.0] * DELAY + [s * s for s in _SENSOR_STDDEVS]))
+    def new_state(self, t: float) -> State:
+        for signal in (self._imu, self._odometry):
+            if signal.alive(t):
+                signal.take(t, 1.0)
+        return State(t, np.zeros(MOTION_SIZE), np.diag([0.0] * DELAY + [s * s for s in _SENSOR_STDDEVS]))
+
+    def place(self, state: State, tags: Gaussian, yaw: tuple[float, float] | None) -> None:
+        """Set the position and velocity of the tags' centre, and the yaw with its variance. Biases stay."""
         state.replace(slice(0, 6), *tags)
         state.replace(HEADING, *(heading.from_yaw(*yaw) if yaw else (0.0, 0.5 * np.eye(2))))
         self.model, self._in_use = CONSTANT_VELOCITY, ()
         self.heading = heading.Heading()
         self.heading.review(state)
-        for signal in (self._imu, self._odometry):
-            if signal.alive(t):
-                signal.take(t, 1.0)
         if self._flat:
-            for variable in _VERTICAL:
-                height = self.reference[2] if variable == 2 else 0.0
-                state.replace(slice(variable, variable + 1), height, 0.0)
-        return state
+            state.replace(slice(2, 3), self.reference[2], 0.0)
+            state.replace(slice(5, 6), 0.0, 0.0)
 
-    def prepare(self, state: State, t: float) -> None:
+    def prepare(self, state: State, t: float, blind_for: float) -> None:
         """Learn from the updates since the last step, and choose the model for the next."""
         dt = t - state.t
         for agility in self._in_use:
             agility.learn(state, *self._predicted, dt)
-        model = WHEEL_ODOMETRY if self._odometry.alive(t) else INERTIAL if self._imu.alive(t) else CONSTANT_VELOCITY
+        model = INERTIAL if self._imu.alive(t) and blind_for < _LONGEST_INERTIAL else CONSTANT_VELOCITY
+        if self._odometry.alive(t):
+            model = WHEEL_ODOMETRY
         if model != self.model:
             self._switch(state, model)
         self.heading.review(state)
@@ -110,7 +116,7 @@ class Motion:
             step = wheels.roll(state, self.heading, dt, odometry, gyro, self._slip.factor)
             self.rate = np.array([0.0, 0.0, odometry[2] if gyro is None else gyro - state.mean[GYRO_BIAS][2]])
             in_use: tuple[Agility, ...] = (self._slip,)
-        elif imu is not None:
+        elif self.model == INERTIAL and imu is not None:
             step = Step.standstill(state)
             in_use = (self._aided if self.heading.known else self._free)[0], self._aided[1]
             level = inertial.ACCELERATION_DENSITY if self.heading.known else self._density
@@ -120,7 +126,7 @@ class Motion:
         else:
             step, in_use = Step.standstill(state), self._free
             level, vertical = (self._density * agility.factor for agility in in_use)
-            step.coast(dt, level, vertical, _FADE_TIME if blind else math.inf)
+            step.coast(dt, level, vertical, (_FADE_TIME if blind else math.inf, _CLIMB_TIME))
             self.heading.turn(step, state, dt, 0.0, _FREE_TURN_DENSITY * dt)
             step.transition[DELAY, DELAY] = step.mean[DELAY] = 0.0
             step.noise[DELAY, DELAY] = _DELAY_STDDEV**2
@@ -130,6 +136,8 @@ class Motion:
         state.propagate(*step)
         state.t = t
         if self._learns:
+            for agility in in_use:
+                agility.pace(state, step.noise, dt)
             self._in_use, self._predicted = in_use, (step.mean.tolist(), state.covariance.diagonal()[:6].tolist())
         return step
 

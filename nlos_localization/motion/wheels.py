@@ -9,7 +9,7 @@ from nlos_localization.motion import inertial
 from nlos_localization.motion.heading import Heading, times
 from nlos_localization.motion.step import Step
 
-_SLIP = 0.03**2  # m² for each metre driven
+_SLIP = 0.045**2  # m² for each metre driven
 _CREEP = 0.005**2  # m²/s
 _CLIMB = 0.03**2  # m² of height for each metre driven
 _SPEED_VARIANCE = 0.05**2
