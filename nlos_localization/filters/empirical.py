@@ -14,7 +14,7 @@ from nlos_localization.core.setting import Setting
 from nlos_localization.core.sigma_points import cubature, linearize, unscented
 from nlos_localization.filters.evidence import nlos_probabilities
 from nlos_localization.filters.interface import Epoch, Filter, Update
-from nlos_localization.filters.narrowing import narrowed, narrowing
+from nlos_localization.filters.narrowing import linearize_links, narrowing
 from nlos_localization.noise.spline import KNOTS, MODEL_VERSION, SplineNoise
 
 _WIDENING = 0.01  # κ in (22)
@@ -61,7 +61,7 @@ class Empirical(Filter):
         self._iterations = settings["empirical.iterations"]
 
     def update(self, prior: Gaussian, epoch: Epoch) -> Update:
-        expected = linearize(epoch.distances, narrowed(prior, epoch, self._stddev), cubature(epoch.dimension))
+        expected = linearize_links(prior, epoch, cubature(epoch.dimension), self._stddev)
         residuals, uncertainties = epoch.ranges - expected.mean, expected.variances(prior.covariance)
         # One range beyond the model would hold the damping near zero, and so silence all the others.
         slack = _REACH * np.sqrt(uncertainties)

@@ -16,11 +16,11 @@ from nlos_localization.core.arrays import Array
 from nlos_localization.core.errors import InputError
 from nlos_localization.core.gaussian import Gaussian, symmetric
 from nlos_localization.core.setting import Setting
-from nlos_localization.core.sigma_points import cubature, linearize
+from nlos_localization.core.sigma_points import cubature
 from nlos_localization.filters.evidence import nlos_probabilities
 from nlos_localization.filters.interface import Epoch, Filter, Update
 from nlos_localization.filters.memory import LinkMemory
-from nlos_localization.filters.narrowing import narrowed
+from nlos_localization.filters.narrowing import linearize_links
 from nlos_localization.noise.skew_laplace import SkewLaplaceNoise
 
 _NEAR_FIELD = 0.1  # m: the path-loss model ends here, short of its infinity at the anchor
@@ -137,11 +137,10 @@ class SkewLaplace(Filter):
         position, rule = position_of(prior, epoch.dimension), cubature(epoch.dimension)
         by_power = self._by_power & np.isfinite(epoch.rx_power)
 
-        def readings(positions: Array) -> Array:
-            distances = epoch.distances(positions)
+        def readings(distances: Array) -> Array:
             return np.where(by_power, received_power(distances, *self._path_loss), distances)
 
-        expected = linearize(readings, narrowed(position, epoch, self._stddev), rule)
+        expected = linearize_links(position, epoch, rule, self._stddev, readings)
         residuals = np.where(by_power, epoch.rx_power, epoch.ranges) - expected.mean
         uncertainties = expected.variances(position.covariance)
         location, scale, skew = np.where(by_power[:, None], self._power_noise, self._range_noise).T

@@ -13,12 +13,12 @@ from nlos_localization.core.arrays import Array
 from nlos_localization.core.errors import InputError
 from nlos_localization.core.gaussian import Gaussian
 from nlos_localization.core.setting import Setting
-from nlos_localization.core.sigma_points import cubature, gauss_hermite, linearize
+from nlos_localization.core.sigma_points import cubature, gauss_hermite
 from nlos_localization.core.square_root import square_root
 from nlos_localization.filters.evidence import nlos_probabilities
 from nlos_localization.filters.interface import Epoch, Filter, Update
 from nlos_localization.filters.memory import LinkMemory
-from nlos_localization.filters.narrowing import narrowed
+from nlos_localization.filters.narrowing import linearize_links
 from nlos_localization.noise.skew_t import SkewTNoise
 
 _RULES = {"cubature": cubature, "gauss_hermite": gauss_hermite}
@@ -135,7 +135,7 @@ class SkewT(Filter):
         self._rng = np.random.default_rng(0)
 
     def update(self, prior: Gaussian, epoch: Epoch) -> Update:
-        expected = linearize(epoch.distances, narrowed(prior, epoch, self._stddev), self._rule(epoch.dimension))
+        expected = linearize_links(prior, epoch, self._rule(epoch.dimension), self._stddev)
         residuals, variances = epoch.ranges - expected.mean, expected.variances(prior.covariance) + self._stddev**2
         correction, root = np.zeros(len(prior.mean)), square_root(prior.covariance)
         # The least surprising first: they narrow the belief against which the doubtful ones are judged.

@@ -6,10 +6,10 @@ import numpy as np
 
 from nlos_localization.core.gaussian import Gaussian, kalman_update
 from nlos_localization.core.setting import Setting
-from nlos_localization.core.sigma_points import linearize, unscented
+from nlos_localization.core.sigma_points import unscented
 from nlos_localization.filters.evidence import nlos_probabilities
 from nlos_localization.filters.interface import Epoch, Filter, Update
-from nlos_localization.filters.narrowing import narrowed
+from nlos_localization.filters.narrowing import linearize_links
 
 
 class Ukf(Filter):
@@ -22,7 +22,7 @@ class Ukf(Filter):
     def update(self, prior: Gaussian, epoch: Epoch) -> Update:
         rule = unscented(epoch.dimension, self.settings["ukf.alpha"], kappa=3.0 - epoch.dimension)
         stddev = self.settings["range_stddev"]
-        expected = linearize(epoch.distances, narrowed(prior, epoch, stddev), rule)
+        expected = linearize_links(prior, epoch, rule, stddev)
         residuals = epoch.ranges - expected.mean
         belief = kalman_update(prior, residuals, expected.jacobian, expected.error + stddev**2 * np.eye(len(residuals)))
         p_nlos = nlos_probabilities(residuals, expected.variances(prior.covariance) + stddev**2)

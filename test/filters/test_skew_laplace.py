@@ -10,9 +10,9 @@ from nlos_localization.filters.skew_laplace import Information, SkewLaplace, add
 from nlos_localization.settings import Settings
 
 
-def scene(size, seed=0):
-    rng = np.random.default_rng(seed)
-    root = 0.1 * rng.normal(size=(2 * size, 2 * size))
+def scene(size, width=0.1):
+    rng = np.random.default_rng(0)
+    root = width * rng.normal(size=(2 * size, 2 * size))
     anchors = rng.uniform(-10.0, 10.0, (9, size))
     distances = np.linalg.norm(anchors, axis=1)
     epoch = Epoch.of(0.0, anchors, distances + rng.exponential(0.3, 9))
@@ -45,10 +45,10 @@ def test_adding_information_is_the_kalman_update():
 
 
 @pytest.mark.parametrize("size", [2, 3])
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("width", [0.1, 3.0])
 @pytest.mark.parametrize("measurement", ["range", "rx_power"])
-def test_clusters_and_their_fusion_equal_the_centralized_update(measurement, seed, size):
-    prior, epoch = scene(size, seed)
+def test_clusters_and_their_fusion_equal_the_centralized_update(measurement, width, size):
+    prior, epoch = scene(size, width)
     centralized = make(measurement=measurement).update(prior, epoch).belief
     assert_same(make(measurement=measurement, clusters=["0, 4", "1,2,3"]).update(prior, epoch).belief, centralized)
     apart = [part(epoch, rows) for rows in (slice(0, 1), slice(1, 5), slice(5, 9))]
