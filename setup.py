@@ -70,7 +70,7 @@ setup(
         "tqdm",
     ],
     extras_require={
-        "test": ["pytest", "pytest-xdist", "hypothesis", "filterpy"],
+        "test": ["pytest", "pytest-xdist", "hypothesis", "filterpy", "setuptools>=61", "wheel"],
         "lint": ["ruff", "mypy", "import-linter", "types-PyYAML", "types-tqdm"],
         "benchmark": ["filterpy", "gtsam"],
         "ros-wheels": ROS_WHEELS,

@@ -20,7 +20,7 @@ def connected(probe):
 
 def test_what_the_filter_has_no_time_for_is_shed_evenly_and_counted(probe):
     (inbox, publisher), intake, taken = connected(probe), Intake(), Counter()
-    for count in (20, 1600):
+    for count in (150, 150, 1600):  # the first two show that the overload lasts
         taken.clear()
         for number in range(count):
             publisher.publish(Range(header=Header(frame_id=f"A{number % 8}")))
