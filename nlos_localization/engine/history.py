@@ -43,6 +43,13 @@ class History:
         mean, covariance = last.mean - gain @ predicted.mean[MOTION], last.covariance - gain @ cross.T
         self._moments[-1] = _Moment(last.t, last.posture, mean, gain, covariance)
 
+    def mirrored(self, height: float) -> None:
+        """The present state has been mirrored in the level plane at this height."""
+        if self._moments:
+            last = self._moments[-1]
+            last.mean[:] += 2.0 * height * last.gain[:, 2]
+            last.gain[:, 2:6:3] *= -1.0
+
     def smooth(self, state: State, posture: Posture, times: Iterable[float]) -> Iterator[tuple[float, State, Posture]]:
         """For each time, the smoothed state that is the last before it."""
         moments = [*self._moments, _last(state, posture)]

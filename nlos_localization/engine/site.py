@@ -20,16 +20,17 @@ class Site:
         self.anchors = dict(zip(anchors, map(tuple, (positions - self.origin).tolist())))
         self.offsets = {name: settings[f"anchors.{name}.offset"] for name in anchors if name}
         heights = positions[:, 2]
-        self.plane = float(heights.mean())
+        self.plane, lowest = float(heights.mean()), float(heights.min())
         spread = min(float(np.linalg.norm(positions[:, :2].std(axis=0))), 10.0)
         self.flat = bool(heights.std() <= max(_FLAT * spread, 0.5 * settings["range_stddev"]))
         side = settings["tag_side"]
+        self.side_is_a_guess = side == "auto"
         self.side = -1.0 if side == "below" or (side == "auto" and self.plane > _OVERHEAD) else 1.0
         # Where to look for the tag first: off the anchors' plane, on which ranges say nothing about height.
         if self.flat or side != "auto":
             self.height = self.plane + self.side
+        elif lowest > _OVERHEAD:
+            self.height = lowest - 1.0
         else:
-            self.height = float(max(min(self.plane - 0.5, heights.min() + 1.0), heights.min() - 1.0))
-            if heights.min() > _OVERHEAD:
-                self.height = float(heights.min() - 1.0)
+            self.height = min(self.plane - 0.5, lowest + 1.0)
         self.height_stddev = 0.7 * max(1.0, float(np.ptp(heights)) / 2, 10.0 * settings["range_stddev"])

@@ -23,7 +23,7 @@ from nlos_localization.filters.joint import JointFilter, Radio
 from nlos_localization.filters.registry import load_filter
 from nlos_localization.geolocation.startup import Fix
 from nlos_localization.motion import heading
-from nlos_localization.motion.motion import Motion
+from nlos_localization.motion.motion import INERTIAL, Motion
 
 _STEP = 0.045  # s: ranges in between are compared with the state carried on at its velocity
 _LONGEST_STEP = 60.0  # s: by then all is forgotten, and a longer step would only cost precision
@@ -228,8 +228,12 @@ class Tracker:
         return self._joint.radio(self._state) if self._joint and self._state else Radio()
 
     def _stay_on_side(self, state: State) -> None:
-        """Ranges cannot tell a tag from its mirror image in the anchors' plane."""
+        """Ranges cannot tell a tag from its mirror image in the anchors' plane. An IMU can: it feels the crossing."""
+        if self._motion.model == INERTIAL and self._site.side_is_a_guess:
+            return
         if self.height_unobservable and (state.mean[2] - self._site.plane) * self._site.side < 0.0:
             state.mean[2], state.mean[5] = 2.0 * self._site.plane - state.mean[2], -state.mean[5]
             state.covariance[2:6:3] *= -1.0
             state.covariance[:, 2:6:3] *= -1.0
+            if self._history is not None:
+                self._history.mirrored(self._site.plane)

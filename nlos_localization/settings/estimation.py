@@ -8,7 +8,7 @@ ESTIMATION = (
     Setting("filter", "link_state", "The filter: a built-in one or a plugin's name."),
     Setting("two_d_mode", False, "Keep the body level at z = 0. Ranges stay slant ranges from the tag's height."),
     Setting("range_stddev", 0.1, "Error of a clear link.", "m", 1e-3, 1e4),
-    Setting("acceleration_density", 0.5, "Agility, for the constant-velocity model.", "m/s²/√Hz", 1e-4, 1e3),
+    Setting("acceleration_density", 0.5, "Agility, without IMU or odometry.", "m/s²/√Hz", 1e-4, 1e3),
     Setting("range_scale", 1.0, "Calibration: a range reads range_scale × distance + offset.", "", 0.5, 2.0),
     Setting("max_range", 0.0, "Longer ranges are dropped. 0: the site's size plus 10,000 range_stddev.", "m", 0.0),
     Setting("reorder_window", 0.25, "How late a measurement may be, and still be used.", "s", 0.0, 5.0),
@@ -30,7 +30,8 @@ ESTIMATION = (
     Setting(
         "tag_side",
         "auto",
-        "Where the tag is when all anchors are in one level plane. auto: below, if they are above 1.2 m.",
+        "Where the tag is when all anchors are in one level plane. auto: below, if they are above 1.2 m, "
+        "until an IMU shows otherwise.",
         choices=("auto", "below", "above"),
     ),
 )
