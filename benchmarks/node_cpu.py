@@ -27,6 +27,7 @@ def measure(duration=60.0, filter_name="link_state"):
             figures[f"do-nothing node on the {name} executor, % of a core"] = 100.0 * idle_share
             figures[f"ratio to the {name} executor"] = share / idle_share
         return figures | {
+            "input rate, % of the nominal": 100.0 * rig.pace,
             "peak memory, MB": memory(rig.processes[0], "VmHWM"),
             "delay from range to pose, median, ms": 1e3 * np.median(delays),
             "delay from range to pose, 99th percentile, ms": 1e3 * np.percentile(delays, 99),

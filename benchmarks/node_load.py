@@ -23,6 +23,7 @@ def measure(duration=600.0, filter_name="link_state"):
             (share,), delays, errors = rig.play(duration / PARTS)
             yield {
                 "until, s": part * duration / PARTS,
+                "input rate, %": 100.0 * rig.pace,
                 "% of a core": 100.0 * share,
                 "memory, MB": memory(rig.processes[0]),
                 "p99 delay, ms": 1e3 * np.percentile(delays, 99),

@@ -44,6 +44,7 @@ class Rig:
         self._poses = Inbox(self._node, Odometry, "nlos_localization/odometry", Counter())
         self._diagnostics = Inbox(self._node, DiagnosticArray, "/diagnostics", Counter())
         self.sent = Counter()
+        self.pace = 0.0  # of the last play against real time: below 1, the machine was too busy to send on time
         self._epoch = None
 
     def __enter__(self):
@@ -80,6 +81,7 @@ class Rig:
                 pose = self._poses.decode(arrival.data)
                 poses.extend((seconds(pose.header.stamp), arrival.system_time, *xyz(pose.pose.pose.position)))
         elapsed = time.monotonic() - began
+        self.pace = duration / elapsed
         shares = [(cpu_time(process) - before) / elapsed for process, before in zip(self.processes, used)]
         ranges, poses = np.reshape(ranges, (-1, 2)), np.reshape(poses, (-1, 5))
         first = np.searchsorted(poses[:, 0], ranges[:, 0] - 1e-6)
