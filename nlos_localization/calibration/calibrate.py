@@ -24,7 +24,7 @@ from nlos_localization.settings import Settings
 
 MAX_SMOOTHED = 200_000  # measurements: the smoother keeps a belief for each
 _FEWEST_CLEAR = 0.15
-_UNUSUAL_OFFSET = 0.3  # m
+_UNUSUAL_OFFSET = 0.35  # m
 _WORST_NOISE = 10.0  # stated range errors
 
 Anchors = Mapping[str, Sequence[float]]
@@ -67,7 +67,7 @@ def calibrate(measurements: Stream, anchors: Anchors, settings: Settings, truth:
     ranges = fit_offsets(seen.of(sound), anchors, settings, true_track=truth is not None)
     if ranges.fit.errors.stddev > _WORST_NOISE * settings["range_stddev"] or abs(ranges.site.scale - 1.0) > 0.25:
         raise InputError(
-            f"the ranges miss the track by {ranges.fit.errors.stddev:.2g} m even at a scale of {ranges.site.scale:.2f}: "
+            f"the ranges miss the track by {ranges.fit.errors.stddev:.2g} m, at a scale of {ranges.site.scale:.2f}: "
             "check their unit, and that track and anchors share a frame and a clock. Or raise range_stddev"
         )
     result = Calibration(ranges, suspects, dict.fromkeys(suspects, "not where the anchors file says"), warnings)

@@ -141,7 +141,7 @@ class _Network:
             yield np.column_stack([centred @ across.T, level + centred @ up / np.linalg.norm(up)])
 
     def flips(self, fit: Fit) -> Iterator[Array]:
-        """The layout with one anchor mirrored in the plane of its neighbours, where they are nearly in one."""
+        """The layout with one anchor mirrored in the plane of its neighbours, where that could fit."""
         positions, pairs = _positions(fit.x), self._links.pairs
         for number, position in enumerate(positions):
             around = positions[pairs[(pairs[:, ::-1] == number) & (fit.clear[:, None] > 0.5)]]
@@ -149,7 +149,7 @@ class _Network:
                 continue
             normal = np.append(thinnest_axis(around[:, :2]), 0.0) if self._known[number] else thinnest_axis(around)
             rise = (position - around.mean(axis=0)) @ normal
-            if abs(rise) > NEAR_PLANE and np.std(around @ normal) < USELESS * self._stddev:
+            if abs(rise) > NEAR_PLANE and (np.std(around @ normal) < USELESS * self._stddev or not self._known[number]):
                 flipped = positions.copy()
                 flipped[number] -= 2.0 * rise * normal
                 yield flipped

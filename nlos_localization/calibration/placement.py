@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nlos_localization.calibration.offsets import RangeFit
-from nlos_localization.calibration.range_model import UNKNOWN, Site, range_problem
-from nlos_localization.calibration.relaxation import relax_anchor
+from nlos_localization.calibration.range_model import UNKNOWN, Site, likely_positions, range_problem
 from nlos_localization.calibration.robust_fit import DECISIVE, Fit, fit_robustly, stated_errors
 from nlos_localization.core.arrays import Array
 
@@ -72,8 +71,8 @@ def _examine(calibrated: RangeFit, number: int, anchors: Mapping[str, Sequence[f
     own = site.offsets[number] - prior.common_offset
     in_place = best(*(fit_robustly(held, at(stated, offset), errors) for offset in (0.0, own)))
     in_place_cost = in_place.cost - 0.5 * (in_place.x[3] / _OFFSET_STDDEV) ** 2
-    images = relax_anchor(alone.tag_position, np.maximum((alone.range - prior.common_offset) / site.scale, 0.01))
-    moved = best(*(fit_robustly(free, at(start), errors) for start in (stated, *images)))
+    unguided = likely_positions(alone, (alone.range - prior.common_offset) / site.scale, stddev)
+    moved = best(*(fit_robustly(free, at(start), errors) for start in (stated, *unguided)))
     position, evidence = moved.x[:3], in_place_cost - moved.cost
     for other in sorted(anchors, key=lambda other: float(np.linalg.norm(anchors[other] - position)))[:_NEIGHBOURS]:
         there = fit_robustly(held, at(anchors[other]), errors)

@@ -21,7 +21,9 @@ from nlos_localization.evaluation.plots import BLOCKED, INK, MAX_LINKS, STYLE, c
 from nlos_localization.io.atomic import atomic_path
 
 _GREY = "#c3cad3"
-_LEVELS = np.array([0.0, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0, 5.0])  # range errors
+_LEVELS = np.array(
+    [0.0, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0, 1.1, 1.2, 1.4, 1.6, 1.8, 2.0, 2.5, 3.0, 4.0, 5.0]
+)  # range errors
 _ANCHORS_IN_A_ROW = 4
 
 
@@ -84,6 +86,7 @@ def _draw_density(axes: Axes, errors: Array, name: str, fitted: FittedModel) -> 
 def _draw_quantiles(axes: Axes, errors: Array, fitted: FittedModel) -> None:
     scores = np.linspace(-3.0, 3.0, 49)
     axes.plot(scores, np.quantile(errors, ndtr(scores)), "o", color="#9aa5b1", ms=3.5, label="measured")
+    axes.set_ylim(axes.get_ylim())  # a heavy-tailed model may leave the panel
     axes.plot(scores, np.quantile(fitted.draws, ndtr(scores)), color=colour(0), lw=1.6, label="model")
     axes.set(xlabel="percentile", ylabel="error (m)", xticks=range(-3, 4))
     axes.set_xticklabels(["0.1", "2", "16", "50", "84", "98", "99.9"])

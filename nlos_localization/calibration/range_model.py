@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from nlos_localization.calibration.robust_fit import DECISIVE, Fit, Problem, fit_robustly
+from nlos_localization.calibration.relaxation import relax_anchor, relax_parts
+from nlos_localization.calibration.robust_fit import DECISIVE, Fit, Problem, fit_robustly, stated_errors
 from nlos_localization.calibration.sightings import PLACE, Sightings
 from nlos_localization.core.arrays import Array
 from nlos_localization.settings import Settings
 
 UNKNOWN = 1e3  # m: the prior's spread for what only the ranges decide
 POWER_BEND = 0.3  # m: ranges bend this much with the signal's strength, which is no error of scale
+_ENOUGH_TO_START = 300  # ranges
+_MOSTLY_CLEAR = 0.9
 # Spreads of an anchor's own offset (m), the common offset (m) and the scale.
 TYPICAL_RADIOS = (0.06, 0.1, 0.004)
 _UNUSUAL_RADIOS = ((0.06, 1.0, 0.004), (0.06, 0.1, 0.05), (0.5, 1.0, 0.004), (0.5, 1.0, 0.05))
@@ -110,3 +114,28 @@ def fit_presuming_typical(
         if not scale or abs(Site.from_vector(fit.x, count).scale - prior.scale) * range_span(seen) > POWER_BEND:
             options.append((fit.cost + DECISIVE + count * own + int(common) + int(scale), wider, fit))
     return min(options, key=lambda option: option[0])[1:]
+
+
+def likely_positions(
+    alone: Sightings, distances: Array, range_stddev: float, height: float | None = None
+) -> list[Array]:
+    """One anchor's position, with no starting guess: the best of the refined relaxations, then its rivals."""
+    rows = np.unique(np.linspace(0, len(distances) - 1, _ENOUGH_TO_START).astype(int))
+    alone = replace(alone, range=np.maximum(distances, 0.01)).rows(rows)
+    prior = Site(alone.tag_position.mean(axis=0)[None], np.zeros(1), 0.0, 1.0)
+    free = np.array([[UNKNOWN, UNKNOWN, UNKNOWN if height is None else 0.0]])
+    problem = range_problem(alone, prior, Site(free, np.zeros(1), 0.0, 0.0), range_stddev)
+    errors = stated_errors(1.5 * range_stddev, len(rows))  # wider, as offsets and scale are not fitted yet
+
+    def refined(starts: Iterable[Array]) -> list[Fit]:
+        return [fit_robustly(problem, prior._replace(positions=start[None]).vector(), errors) for start in starts]
+
+    fits = refined(relax_anchor(alone.tag_position, alone.range, height))
+    if max(fit.clear.mean() for fit in fits) < _MOSTLY_CLEAR:
+        fits += refined(relax_parts(alone.tag_position, alone.range, height))
+    fits.sort(key=lambda fit: fit.cost)
+    distinct: list[Array] = []
+    for fit in fits:
+        if fit.cost < fits[0].cost + 2.0 * DECISIVE and all(np.hypot(*(fit.x[:2] - p[:2])) > PLACE for p in distinct):
+            distinct.append(fit.x[:3])
+    return distinct

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -14,19 +15,23 @@ from scipy.special import ndtr
 from nlos_localization.core.arrays import Array
 
 DECISIVE = 6.0  # log likelihood by which one explanation must beat another
-_GARBAGE = 0.01  # share of ranges that mean nothing
+_GARBAGE = 0.002  # share of ranges that mean nothing
 _GARBAGE_SPAN = 200.0  # stated range errors over which they spread
 _BELIEF = 3.0  # independent ranges that the stated noise is worth
 _SHORTEST_BIAS = 4.0  # clear-link errors; a shorter tail would pass for part of the clear error
+_DENSE = 30  # parameters, up to which dense algebra is the faster
 _MAX_STEPS = 60
-_CONVERGED = 2e-3  # in log likelihood
+_CONVERGED = 5e-3  # in log likelihood
 
 
 class Errors(NamedTuple):
-    """A range is clear (Gaussian), blocked (long by an exponential bias) or garbage (uniform)."""
+    """A range is clear (Gaussian), blocked (long by a Lomax bias of shape 2) or garbage (uniform).
+
+    The bias has a heavy tail, so that a reflection that is metres long stays far likelier than a range that is short.
+    """
 
     stddev: float
-    mean_bias: float
+    bias: float  # m: half the mean
     blocked: Array  # each range's prior probability of it
     garbage_density: float
 
@@ -34,7 +39,7 @@ class Errors(NamedTuple):
         """Of each residual being clear, being blocked, and in all."""
         z = residuals / self.stddev
         clear = (1.0 - self.blocked) * np.exp(-0.5 * z * z) / (self.stddev * np.sqrt(2.0 * np.pi))
-        blocked = self.blocked * ndtr(z) * np.exp(-np.abs(residuals) / self.mean_bias) / self.mean_bias
+        blocked = self.blocked * ndtr(z) * (1.0 + np.abs(residuals) / (2.0 * self.bias)) ** -3 / self.bias
         return clear, blocked, clear + blocked + self.garbage_density
 
 
@@ -48,19 +53,22 @@ class Problem:
     group: Array  # the ranges of one group are blocked equally often
     range_stddev: float  # as stated; the fit learns the actual one
 
-    def cost(self, x: Array, errors: Errors) -> float:
-        """The negative log posterior."""
+    def strain(self, x: Array) -> float:
+        """The negative log prior."""
         free = self.prior_stddev > 0.0
-        strain = (x - self.prior_mean)[free] / self.prior_stddev[free]
-        return float(0.5 * strain @ strain - self.shares @ np.log(errors.densities(self.residuals(x))[2]))
+        return 0.5 * float(np.sum(((x - self.prior_mean)[free] / self.prior_stddev[free]) ** 2))
 
-    def normal_equations(self, x: Array, weights: Array) -> tuple[sparse.csc_matrix, Array]:
-        """The information matrix and the downhill gradient, over the free parameters."""
+    def solver(self, x: Array, weights: Array, damping: float = 0.0) -> tuple[Any, Callable[[Array], Array]]:
+        """Over the free parameters: the weighted Jacobian's transpose, and what solves the normal equations."""
         free = np.flatnonzero(self.prior_stddev)
-        jacobian, precision = self.jacobian(x)[:, free], self.prior_stddev[free] ** -2.0
+        jacobian, diagonal = self.jacobian(x), self.prior_stddev[free] ** -2.0 + damping
+        if len(x) <= _DENSE:
+            jacobian = jacobian.toarray()[:, free]
+            weighted = jacobian.T * weights
+            return weighted, partial(np.linalg.solve, weighted @ jacobian + np.diag(diagonal))
+        jacobian = jacobian[:, free]
         weighted = jacobian.T @ sparse.diags(weights)
-        gradient = weighted @ self.residuals(x) - precision * (x - self.prior_mean)[free]
-        return (weighted @ jacobian + sparse.diags(precision)).tocsc(), gradient
+        return weighted, splu((weighted @ jacobian + sparse.diags(diagonal)).tocsc()).solve
 
 
 class Fit(NamedTuple):
@@ -73,44 +81,36 @@ class Fit(NamedTuple):
 def fit_robustly(problem: Problem, start: Array, errors: Errors | None = None) -> Fit:
     """The nearest maximum of the posterior. Unless `errors` are given, they start wide and are learnt."""
     x, damping, learn = start.copy(), 1e-6, errors is None
-    free = problem.prior_stddev > 0.0
-    errors = errors or _first_errors(problem, problem.residuals(x))
-    cost = problem.cost(x, errors)
-    for _ in range(_MAX_STEPS):
-        before = cost
-        clear, _, total = errors.densities(problem.residuals(x))
-        information, gradient = problem.normal_equations(x, problem.shares * clear / total / errors.stddev**2)
-        while damping < 1e6:
+    free, residuals, cost = problem.prior_stddev > 0.0, problem.residuals(x), np.inf
+    errors = errors or _first_errors(problem, residuals)
+    for steps_left in reversed(range(_MAX_STEPS)):
+        clear, blocked, total = errors.densities(residuals)
+        before, cost = cost, problem.strain(x) - float(problem.shares @ np.log(total))
+        if abs(before - cost) < _CONVERGED or not steps_left:
+            break
+        weights = problem.shares * clear / total / errors.stddev**2
+        pull = (problem.prior_mean - x)[free] / problem.prior_stddev[free] ** 2
+        while damping < 1e6:  # Levenberg's step on the weighted squares
+            weighted, solve = problem.solver(x, weights, damping)
             trial = x.copy()
-            trial[free] += splu((information + damping * sparse.identity(len(gradient))).tocsc()).solve(gradient)
-            if _weighted_squares(problem, trial, clear / total, errors) <= _weighted_squares(
-                problem, x, clear / total, errors
-            ):
-                x, damping = trial, damping / 10.0
+            trial[free] += solve(weighted @ residuals + pull)
+            after = problem.residuals(trial)
+            if problem.strain(trial) - problem.strain(x) <= 0.5 * weights @ (residuals**2 - after**2) + 1e-9:
+                x, residuals, damping = trial, after, max(damping / 10.0, 1e-6)
                 break
             damping = max(10.0 * damping, 1.0)
         if learn:
-            errors = _learn_errors(problem, problem.residuals(x), errors)
-        cost = problem.cost(x, errors)
-        if abs(before - cost) < _CONVERGED:
-            break
-    clear, _, total = errors.densities(problem.residuals(x))
+            errors = _learn_errors(problem, residuals, clear / total, blocked / total, errors)
     return Fit(x, errors, clear / total, cost)
 
 
 def covariance(problem: Problem, fit: Fit, count: int) -> Array:
     """Of the first `count` parameters, with the rest marginalized."""
-    information, _ = problem.normal_equations(fit.x, problem.shares * fit.clear / fit.errors.stddev**2)
+    weighted, solve = problem.solver(fit.x, problem.shares * fit.clear / fit.errors.stddev**2)
     free = np.flatnonzero(problem.prior_stddev[:count])
     result = np.zeros((count, count))
-    result[np.ix_(free, free)] = splu(information).solve(np.eye(information.shape[0], len(free)))[: len(free)]
+    result[np.ix_(free, free)] = solve(np.eye(weighted.shape[0], len(free)))[: len(free)]
     return result
-
-
-def _weighted_squares(problem: Problem, x: Array, clear: Array, errors: Errors) -> float:
-    free = problem.prior_stddev > 0.0
-    strain = (x - problem.prior_mean)[free] / problem.prior_stddev[free]
-    return float(strain @ strain + (problem.shares * clear) @ (problem.residuals(x) / errors.stddev) ** 2)
 
 
 def _first_errors(problem: Problem, residuals: Array) -> Errors:
@@ -124,10 +124,10 @@ def stated_errors(stddev: float, count: int) -> Errors:
     return Errors(stddev, 2.0 * _SHORTEST_BIAS * stddev, np.full(count, 0.2), _GARBAGE / (_GARBAGE_SPAN * stddev))
 
 
-def _learn_errors(problem: Problem, residuals: Array, errors: Errors) -> Errors:
-    clear, blocked, total = errors.densities(residuals)
-    clear, blocked = problem.shares * clear / total, problem.shares * blocked / total
+def _learn_errors(problem: Problem, residuals: Array, clear: Array, blocked: Array, errors: Errors) -> Errors:
+    clear, blocked = problem.shares * clear, problem.shares * blocked
     stddev = np.sqrt((clear @ residuals**2 + _BELIEF * problem.range_stddev**2) / (clear.sum() + _BELIEF))
-    mean_bias = max(blocked @ np.abs(residuals) / (blocked.sum() + 1e-9), _SHORTEST_BIAS * stddev)
+    tempered = 1.5 * np.abs(residuals) / (1.0 + np.abs(residuals) / (2.0 * errors.bias))
+    bias = max(blocked @ tempered / (blocked.sum() + 1e-9), _SHORTEST_BIAS * stddev)
     share = (np.bincount(problem.group, blocked) + 0.1) / (np.bincount(problem.group, problem.shares) + 1.0)
-    return errors._replace(stddev=float(stddev), mean_bias=float(mean_bias), blocked=share[problem.group])
+    return errors._replace(stddev=float(stddev), bias=float(bias), blocked=share[problem.group])

@@ -8,8 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlos_localization.calibration.range_model import UNKNOWN, Site, fit_presuming_typical, range_problem
-from nlos_localization.calibration.relaxation import relax_anchor, thinnest_axis
+from nlos_localization.calibration.range_model import (
+    UNKNOWN,
+    Site,
+    fit_presuming_typical,
+    likely_positions,
+    range_problem,
+)
+from nlos_localization.calibration.relaxation import thinnest_axis
 from nlos_localization.calibration.robust_fit import DECISIVE, Errors, Fit, covariance, fit_robustly
 from nlos_localization.calibration.sightings import FEWEST_RANGES, Sightings
 from nlos_localization.core.arrays import Array
@@ -20,6 +26,7 @@ USELESS = 5.0  # range errors: a position that is less sure than this is no answ
 NEAR_PLANE = 0.3  # m
 _PATTERN = 0.05  # m: an antenna's delay varies with direction, which no fit can tell from a displacement
 _STRAIGHT = 0.05  # m
+_SIDEWAYS = np.array([10.0, 10.0, 1.0])  # a rival elsewhere on the floor matters more than one at another height
 _FEWEST_CLEAR = 0.15
 
 
@@ -52,7 +59,7 @@ def survey_from_track(seen: Sightings, settings: Settings, heights: Mapping[str,
         return survey
     seen = seen.of(name for name in seen.ids if name not in survey.undetermined).thinned()
     fitter = _Fitter(seen, settings, heights)
-    fit = fitter.together(np.array([fitter.relaxed(name) for name in seen.ids]))
+    fit = fitter.together()
     # Offset, scale and noise are known now, so each anchor's two sides can be judged fairly.
     sides = [fitter.sides(number, fit) for number in range(len(seen.ids))]
     fit = fitter.again(np.array([best for best, _ in sides]), fit)
@@ -89,16 +96,15 @@ class _Fitter:
         centres = np.array([alone.tag_position.mean(axis=0) for alone in self._alone.values()])
         self._prior = Site(centres, offsets, 0.0, settings["range_scale"])
         self._free = np.array([[UNKNOWN, UNKNOWN, 0.0 if name in heights else UNKNOWN] for name in seen.ids])
+        self._starts = [self._relaxed(name) for name in seen.ids]
 
-    def relaxed(self, name: str) -> Array:
-        alone = self._alone[name]
+    def _relaxed(self, name: str) -> list[Array]:
+        alone, height = self._alone[name], self._heights.get(name)
         distances = (alone.range - self._settings[f"anchors.{name}.offset"]) / self._settings["range_scale"]
-        images = relax_anchor(alone.tag_position, np.maximum(distances, 0.01), self._heights.get(name))
-        misfits = [np.abs(distances - np.linalg.norm(alone.tag_position - image, axis=1)) for image in images]
-        return images[int(np.argmin(np.quantile(misfits, 0.4, axis=1)))]
+        return likely_positions(alone, distances, self._settings["range_stddev"], height)
 
-    def together(self, positions: Array) -> Fit:
-        start = self._prior._replace(positions=positions)
+    def together(self) -> Fit:
+        start = self._prior._replace(positions=np.array([starts[0] for starts in self._starts]))
         self._problem, fit = fit_presuming_typical(self._seen, self._prior, self._free, start, self._settings)
         return fit
 
@@ -108,7 +114,7 @@ class _Fitter:
         )
 
     def sides(self, number: int, fit: Fit) -> tuple[Array, Array | None]:
-        """The better of an anchor's position and its image in the track's plane; and the other, if it fits too."""
+        """The best of an anchor's position, its image in the track's plane and its other starts; and a close rival."""
         name = self._seen.ids[number]
         site, alone = Site.from_vector(fit.x, len(self._seen.ids)), self._alone[name]
         normal, rise = self._plane(name, site.positions[number])
@@ -120,13 +126,14 @@ class _Fitter:
         problem = range_problem(alone, prior, spread, fit.errors.stddev)
         errors = Errors(*fit.errors[:2], fit.errors.blocked[self._seen.anchor == number], fit.errors.garbage_density)
         foot, rise = site.positions[row] - rise * normal, max(abs(rise), NEAR_PLANE)
-        starts = [
-            prior._replace(positions=foot + side * rise * normal, own_offsets=site.own_offsets[row]) for side in (1, -1)
-        ]
-        best, other = sorted((fit_robustly(problem, start.vector(), errors) for start in starts), key=lambda f: f.cost)
-        if other.cost - best.cost > DECISIVE or np.linalg.norm(best.x[:3] - other.x[:3]) < 2.0 * NEAR_PLANE:
+        starts = [foot + rise * normal, foot - rise * normal, *self._starts[number][1:]]
+        sites = (prior._replace(positions=start, own_offsets=site.own_offsets[row]) for start in starts)
+        best, *others = sorted((fit_robustly(problem, s.vector(), errors) for s in sites), key=lambda f: f.cost)
+        rivals = [other.x[:3] for other in others if other.cost < best.cost + DECISIVE]
+        rival = max(rivals, key=lambda position: np.linalg.norm((position - best.x[:3]) * _SIDEWAYS), default=None)
+        if rival is None or np.linalg.norm(rival - best.x[:3]) < 2.0 * NEAR_PLANE:
             return best.x[:3], None
-        lower, upper = sorted((best.x[:3], other.x[:3]), key=lambda position: position[2])
+        lower, upper = sorted((best.x[:3], rival), key=lambda position: position[2])
         return (lower, upper) if self._settings["tag_side"] == "above" else (upper, lower)
 
     def stddevs(self, fit: Fit) -> Array:
@@ -166,6 +173,6 @@ def _unusable(anchor: SurveyedAnchor, range_stddev: float) -> str:
         return f"its position is unsure by {error:.1f} m: drive a wider loop that passes nearer to it"
     if anchor.mirror is not None:
         apart = np.abs(anchor.mirror - anchor.position)
-        if np.hypot(*apart[:2]) > max(apart[2], 2.0 * NEAR_PLANE):
-            return "it could be on either side of the track, which is too narrow: drive a wider loop"
+        if np.hypot(*apart[:2]) > max(apart[2] / 3.0, 2.0 * NEAR_PLANE):
+            return "two positions far apart fit its ranges: drive a wider loop in clear view of it"
     return ""

@@ -118,6 +118,6 @@ def _print_models(sample: ErrorSample, models: Mapping[str, FittedModel]) -> Non
     fitted = [row(name, model.draws, f"{model.gap:.1%}") for name, model in models.items()]
     print_table([["error (m)", "5 %", "50 %", "95 %", "gap"], row("measured", sample.errors, ""), *fitted])
     print(
-        f"{len(sample.errors):,} errors, worth {sample.independent:,.0f} independent ones: chance alone can leave a gap "
+        f"{len(sample.errors):,} errors, worth {sample.independent:,.0f} independent ones: chance can leave a gap "
         f"of {sample.tolerance():.0%} between distribution functions."
     )
