@@ -1,5 +1,7 @@
 """The estimators for a still tag, and `nlos-localization locate`."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from robust.scene import ROOM, TAG
@@ -135,3 +137,10 @@ def test_locate_under_real_nlos(shared, capsys):
     position = np.array(printed(capsys)[0]["least_median_of_squares"], dtype=float)
     truth = np.loadtxt(shared / "recordings/ghent_loc12/truth.csv", delimiter=",", skiprows=1)[0, 1:4]
     assert np.linalg.norm(position - truth) < 0.6
+
+
+def test_the_manuals_example_prints_what_it_says(capsys):
+    page = (Path(__file__).resolve().parents[2] / "docs/filters.md").read_text(encoding="utf-8")
+    example = page.split("```python\n")[1].split("```")[0]
+    exec(example)
+    assert example.endswith("# " + capsys.readouterr().out)
