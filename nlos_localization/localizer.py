@@ -19,7 +19,7 @@ from nlos_localization.engine.health import Health
 from nlos_localization.engine.inputs import Input
 from nlos_localization.engine.range_screen import with_sound_powers
 from nlos_localization.engine.status import Problem, Status
-from nlos_localization.engine.timeline import CAPACITY, Stream, Timeline
+from nlos_localization.engine.timeline import CAPACITY, LARGEST_STAMP, Stream, Timeline
 from nlos_localization.settings import Settings
 
 
@@ -77,7 +77,7 @@ class Localizer:
     def estimate(self, t: float | None = None) -> Estimate | None:
         """The pose predicted to t, by default `time`; None before the first fix. Changes nothing."""
         t = self._timeline.now if t is None else t
-        return self._guard.estimate(t) if math.isfinite(t) else None
+        return self._guard.estimate(t) if abs(t) < LARGEST_STAMP else None
 
     def smoothed(self, times: Sequence[float]) -> list[Estimate]:
         """The poses at these increasing times, given the later input too. Call `flush` first."""

@@ -18,7 +18,7 @@ from nlos_localization.engine.inputs import Input
 from nlos_localization.settings import Settings
 
 CAPACITY = 4096  # measurements in each queue
-_LARGEST_STAMP = 1e11  # s; beyond it are stamps in milliseconds and smaller units
+LARGEST_STAMP = 1e11  # s; beyond it are stamps in milliseconds and smaller units
 _PROOF = 1.0  # s for which stamps must disagree with the time before the disagreement is believed
 _PATIENCE = 2.0  # s of stamps that are skipped or waited out rather than disputed
 _LIKELY_GAP = 60.0  # s; a gap up to this long is believed at the end of the input, where nothing can bear it out
@@ -126,7 +126,7 @@ class Timeline:
 
     def _add_stray(self, measurement: Measurement, report: LinkReport | None, stream: Stream) -> None:
         t = measurement.t
-        if not abs(t) < _LARGEST_STAMP:
+        if not abs(t) < LARGEST_STAMP:
             stream.account.drop("bad_stamp", report)
         elif self.now == -math.inf:
             self.now = t

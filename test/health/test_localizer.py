@@ -64,6 +64,7 @@ def test_asking_changes_nothing_and_a_reset_forgets_everything():
         assert len(quiet.add(measurement)) == len(asked.add(measurement))
         if count % 20 == 0:
             asked.estimate(measurement.t + 9), asked.status(measurement.t + 9), asked.problems_seen()
+            assert asked.estimate(1e300) is asked.estimate(math.nan) is None
     assert (asked.estimate().pose_covariance == quiet.estimate().pose_covariance).all()
     assert repr(asked.status()) == repr(quiet.status())
     assert asked.problems_seen() == quiet.problems_seen()
