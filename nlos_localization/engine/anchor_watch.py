@@ -108,16 +108,22 @@ class AnchorWatch:
         state = "NLOS" if anchor.p_nlos > 0.5 else "LOS"
         return AnchorStatus(state, anchor.p_nlos, bias, mean + offset(name), anchor.rate, problems)
 
-    def review(self, t: float, locate: Callable[[], Estimate | None]) -> None:
+    def review(
+        self, t: float, locate: Callable[[], Estimate | None], offset: Callable[[str], float] = lambda _: 0.0
+    ) -> None:
         """Judge the last second or so. `locate` is called only if something is amiss."""
-        residuals, missing, wrong = {}, [], 0
+        residuals, missing = {}, []
         for name, anchor in self._watched.items():
             longest = _DEAD_AFTER * self._patience(anchor)
             if t - anchor.heard > longest:
                 missing.append(name)
             elif (residual := anchor.close_second(longest)) is not None:
                 residuals[name] = residual
-                wrong += abs(residual) > self._tolerance
+        # An error that comes on slowly hides in the offset that the filter learns. What all share is the tag's.
+        offsets = {name: offset(name) for name in residuals}
+        shared = _median(offsets.values()) if offsets else 0.0
+        residuals = {name: residual + offsets[name] - shared for name, residual in residuals.items()}
+        wrong = sum(abs(residual) > self._tolerance for residual in residuals.values())
         found = locate() if wrong or missing else None
         position, in_view = (found.position.tolist(), self.in_view(t)) if found else (None, [])
         for name in missing:

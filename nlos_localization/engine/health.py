@@ -80,7 +80,7 @@ class Health:
             stream.account.review(t)
         self.imu.must_be_level |= self.odometry.driven > 0.0
         self.ranges.review(t, self.odometry.driven)
-        self._watch.review(t, lambda: self.guard.estimate(t))
+        self._watch.review(t, lambda: self.guard.estimate(t), self.guard.tracker.offset)
         for found in self._new_events():
             self._events[found.code] = (t, found)
         self._restarts, self._failures = self.guard.restarts, self.guard.failures

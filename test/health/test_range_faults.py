@@ -148,18 +148,18 @@ def test_swapped_anchors_are_named_and_the_survey_is_pointed_to():
     assert run.worst_error(5) < 2 * CLOSE
 
 
-def test_a_moved_anchor_is_named():
-    world = scene()
-    moved = spoil(
-        world.until(25),
-        lambda m: m._replace(range=math.dist(world.truth(m.t), (9, 10.2, 2.8))),
-        start=5,
-        anchors={"A6"},
-    )
-    run = Run(world).feed(moved)
+@pytest.mark.parametrize("seed", [1, 3], ids=["error_grows_slowly", "error_at_once"])
+def test_a_moved_anchor_is_named_and_the_track_returns_when_it_is_put_back(seed):
+    world = scene(seed=seed)
+    end = {1: 35, 3: 20}[seed]
+
+    def from_elsewhere(m):
+        return m._replace(range=math.dist(world.truth(m.t), (9, 10.2, 2.8)))
+
+    run = Run(world).feed(spoil(world.until(end), from_elsewhere, start=5, anchors={"A6"}))
     assert run.anchor_problems() == {"A6": "anchor_misplaced"}
     assert "survey" in run.problems()["anchor_misplaced"]
-    run.assert_back(5)
+    run.feed(world.between(end, end + 7)).assert_back(end)
 
 
 def test_a_persistent_residual_is_told_from_passing_blockages():
