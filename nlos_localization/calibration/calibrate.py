@@ -12,7 +12,14 @@ import numpy as np
 from nlos_localization.calibration.noise_models import ErrorSample
 from nlos_localization.calibration.offsets import RangeFit, fit_offsets
 from nlos_localization.calibration.placement import Suspect, describe_suspects, find_suspects
-from nlos_localization.calibration.sightings import FEWEST_RANGES, RangeLog, Sightings, collect_ranges, sight
+from nlos_localization.calibration.sightings import (
+    FEWEST_RANGES,
+    RangeLog,
+    Sightings,
+    collect_ranges,
+    sight,
+    tag_warnings,
+)
 from nlos_localization.core.errors import InputError
 from nlos_localization.core.measurements import Measurement
 from nlos_localization.core.results import Estimate
@@ -59,7 +66,7 @@ def calibrate(measurements: Stream, anchors: Anchors, settings: Settings, truth:
     else:
         seen = _usable(sight(log, truth, settings), anchors)
         suspects = find_suspects(fit_offsets(seen, anchors, settings, true_track=True), anchors)
-    warnings = describe_suspects(suspects, anchors)
+    warnings = describe_suspects(suspects, anchors) + tag_warnings(log, settings)
     sound = [name for name in seen.ids if name not in suspects]
     if len(sound) < len(suspects) or (truth is None and len(sound) < _fewest_anchors(settings)):
         frames = "" if truth is None else ". The track may be in another frame than the anchors"

@@ -67,8 +67,15 @@ def map_coverage(
     critical = nearest[np.arange(len(places)), without.argmax(axis=1)]
     mirrored = np.isfinite(horizontal) & (np.linalg.eigvalsh(scatter)[:, 0] < _THIN**2) & (dimensions == 3)
     shape = y.size, x.size
-    maps = (values.reshape(shape) for values in (horizontal, without.max(axis=1), critical))
-    return Coverage(x, y, *maps, vertical.reshape(shape) if dimensions == 3 else None, mirrored.reshape(shape))
+    return Coverage(
+        x,
+        y,
+        horizontal.reshape(shape),
+        without.max(axis=1).reshape(shape),
+        critical.reshape(shape),
+        vertical.reshape(shape) if dimensions == 3 else None,
+        mirrored.reshape(shape),
+    )
 
 
 def _grid(area: Sequence[float]) -> tuple[Array, Array]:

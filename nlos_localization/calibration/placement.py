@@ -29,7 +29,7 @@ class Suspect(NamedTuple):
 def find_suspects(calibrated: RangeFit, anchors: Mapping[str, Sequence[float]]) -> dict[str, Suspect]:
     """The anchors whose ranges fit another position decisively better, the clearest case first."""
     unusual = np.abs(calibrated.site.offsets - np.median(calibrated.site.offsets)) > _OFFSET_STDDEV
-    doubtful = np.flatnonzero(unusual | (calibrated.clear_shares() < _WELL_PLACED))
+    doubtful = np.flatnonzero(unusual | (calibrated.clear_shares() < _WELL_PLACED)).tolist()
     found = {calibrated.seen.ids[number]: _examine(calibrated, number, anchors) for number in doubtful}
     suspects = [(name, suspect) for name, suspect in found.items() if suspect]
     return dict(sorted(suspects, key=lambda item: -item[1].evidence))
@@ -38,7 +38,7 @@ def find_suspects(calibrated: RangeFit, anchors: Mapping[str, Sequence[float]]) 
 def describe_suspects(suspects: Mapping[str, Suspect], anchors: Mapping[str, Sequence[float]]) -> list[str]:
     lines = []
     for name, (position, _, other) in suspects.items():
-        if other in suspects and suspects[other].place_of == name:
+        if other and other in suspects and suspects[other].place_of == name:
             if name < other:
                 lines.append(f"anchors '{name}' and '{other}' look swapped: exchange their positions")
         elif other:

@@ -37,10 +37,11 @@ def plot_calibration(path: Path, errors: Array, models: Mapping[str, FittedModel
             columns = slice(index * _ANCHORS_IN_A_ROW, (index + 1) * _ANCHORS_IN_A_ROW)
             _draw_density(figure.add_subplot(grid[0, columns]), errors, name, fitted)
             _draw_quantiles(figure.add_subplot(grid[1, columns]), errors, fitted)
-        for index, number in enumerate(shown if ranges else ()):
+        if ranges is None:
+            return
+        for index, number in enumerate(shown):
             row, column = divmod(index, _ANCHORS_IN_A_ROW)
             axes = figure.add_subplot(grid[2 + row, column * len(models) : (column + 1) * len(models)])
-            assert ranges is not None
             _draw_anchor(axes, ranges, number, label=column == 0)
 
 

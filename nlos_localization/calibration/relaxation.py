@@ -45,7 +45,9 @@ def relax_anchor(points: Array, ranges: Array, height: float | None = None) -> t
     _solve(cp.Problem(cp.Minimize(loss), [cp.sum_squares(position) <= square]))
     normal = thinnest_axis(points)
     foot = position.value - (position.value @ normal) * normal
-    rise = np.sqrt(max(float(square.value) - foot @ foot, 1e-3))  # in the plane, a refinement could not leave it
+    rise = np.sqrt(
+        max(np.asarray(square.value).item() - foot @ foot, 1e-3)
+    )  # in the plane, a refinement could not leave it
     first, second = (centre + unit * (foot + side * rise * normal) for side in (1.0, -1.0))
     return (first, second) if height is None else (np.append(first, height), np.append(second, height))
 
@@ -79,7 +81,7 @@ def relax_network(count: int, pairs: Array, squares: Array, dimensions: int) -> 
     incidence = np.eye(count)[first] - np.eye(count)[second]
     softest = np.linalg.eigvalsh(incidence.T @ (incidence / lengths[:, None]))[1]
     _solve(cp.Problem(cp.Minimize(loss - _UNFOLDING * softest * cp.trace(gram)), [cp.sum(gram) == 0.0]))
-    values, vectors = np.linalg.eigh(gram.value)
+    values, vectors = np.linalg.eigh(np.asarray(gram.value))
     return (vectors * np.sqrt(unit * np.maximum(values, 0.0)))[:, ::-1][:, :dimensions]
 
 

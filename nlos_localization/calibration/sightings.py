@@ -13,6 +13,7 @@ from scipy.spatial.transform import Rotation
 from nlos_localization.core.arrays import Array
 from nlos_localization.core.errors import InputError
 from nlos_localization.core.measurements import Measurement, Range
+from nlos_localization.io.ids import listed
 from nlos_localization.io.tracks import Track
 from nlos_localization.settings import Settings
 
@@ -145,6 +146,13 @@ def sight(log: RangeLog, poses: Track, settings: Settings) -> Sightings:
     if len(heard) > MAX_ANCHORS:
         raise InputError(f"the ranges name {len(heard)} anchors, and the limit is {MAX_ANCHORS}: split the site")
     return Sightings(log.ids, log.t[rows], log.anchor[rows], log.range[rows], body + arms).of(heard)
+
+
+def tag_warnings(log: RangeLog, settings: Settings) -> list[str]:
+    tags = [log.ids[number] for number in np.unique(log.tag) if log.ids[number]]
+    if len(tags) < 2 or settings["tags.ids"]:
+        return []
+    return [f"the tags {listed(tags)} were all taken to be at the body's origin: set tags.ids and their positions"]
 
 
 def natural_order(name: str) -> tuple[int, str]:

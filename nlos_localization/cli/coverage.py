@@ -104,7 +104,7 @@ def _warnings(coverage: Coverage, ids: Sequence[str], limit: float) -> Iterator[
         yield f"{poor.mean():.0%} of the floor has no fix, or one worse than {limit:g} m: add anchors around it"
     fragile = (coverage.one_blocked > limit) & ~poor
     if fragile.mean() > _NOTABLE:
-        most = ids[np.bincount(coverage.critical[fragile]).argmax()]
+        most = ids[int(np.bincount(coverage.critical[fragile]).argmax())]
         yield f"on {fragile.mean():.0%} of the floor one blocked anchor, such as '{most}', spoils the fix: add anchors"
     remedy = "mount some anchors higher or lower, or set two_d_mode for a ground robot"
     if coverage.vertical is not None and (blind := (coverage.vertical > limit) & ~poor).mean() > _NOTABLE:

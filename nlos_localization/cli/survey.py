@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from nlos_localization.calibration.network import links_between_anchors, read_links, survey_network
-from nlos_localization.calibration.sightings import collect_ranges, sight
+from nlos_localization.calibration.sightings import collect_ranges, sight, tag_warnings
 from nlos_localization.calibration.survey import USELESS, Survey, survey_from_track
 from nlos_localization.cli.commissioning import is_table, print_table, print_warnings, truth_from
 from nlos_localization.cli.options import add_settings_arguments, overrides_from, print_notes, progress
@@ -68,6 +68,7 @@ def run(arguments: Namespace) -> None:
         if arguments.frame:
             raise InputError("--frame is for ranges between anchors; this input has a track, which sets the frame")
         seen = sight(log, truth, settings)
+        print_warnings(tag_warnings(log, settings))
         survey = survey_from_track(seen, settings, _heights(arguments.height, seen.ids))
     elif links := links_between_anchors(log):
         survey = survey_network(links, settings, _heights(arguments.height, links.ids), arguments.frame)

@@ -5,10 +5,11 @@ import pytest
 from calibration.scenes import ROOM, ranges_along, sightings, tour
 from scipy.spatial.transform import Rotation
 
-from nlos_localization.calibration.sightings import collect_ranges
+from nlos_localization.calibration.sightings import collect_ranges, tag_warnings
 from nlos_localization.core.errors import InputError
 from nlos_localization.core.measurements import Range
 from nlos_localization.io.tracks import Track
+from nlos_localization.settings import Settings
 
 TWO_TAGS = {"tags.ids": ["l", "r"], "tags.l.position": [0.4, 0.3, 0.2], "tags.r.position": [0.0, -0.5, 0.0]}
 
@@ -21,6 +22,12 @@ def test_each_tag_is_placed_by_its_lever_arm_and_other_robots_are_left_out():
     positions = np.array([ROOM[name] for name in seen.ids])[seen.anchor]
     assert len(seen.t) == len(ranges) * 2 // 3
     assert np.linalg.norm(positions - seen.tag_position, axis=1) == pytest.approx(seen.range)
+
+
+def test_several_tags_without_lever_arms_are_pointed_out():
+    log = collect_ranges([Range(0.0, "a", 1.0, "l"), Range(0.0, "a", 1.0, "r")])
+    assert "'l', 'r'" in tag_warnings(log, Settings())[0]
+    assert not tag_warnings(log, Settings(TWO_TAGS))
 
 
 def test_two_d_mode_keeps_the_body_level_on_the_floor():
