@@ -6,17 +6,22 @@ import math
 from dataclasses import dataclass
 
 from nlos_localization.core.arrays import Array
+from nlos_localization.core.measurements import Range
 from nlos_localization.filters.link_explanations import Verdict
 
 _MEMORY = 300.0  # link-seconds
 # Each prior is a value, and the exposure that it stands for.
-_ONSET = 0.07, 19.0  # 1/s, link-seconds
-_CLEARING = 0.26, 3.3
-_CHANGE = 0.055, 7.5
-_GARBAGE = 0.0035, 120.0  # share, ranges
-_BIAS = 5.7, 8.0  # range_stddev, blockages
-_POOLING = 20.0  # s: what the site's rate of onsets counts for, beside a link's own
-_WHITE, _LEAST_WHITE = 0.85, 0.4  # range_stddev
+_ONSET = 0.085, 16.0  # 1/s, link-seconds
+_CLEARING = 0.29, 2.5
+_CHANGE = 0.063, 9.0
+_GARBAGE = 0.003, 100.0  # share, ranges
+_BIAS = 6.0, 9.0  # range_stddev, blockages
+_POWER_GAPS = (3.5, 14.0), (8.5, 14.0)  # dB, link-seconds: of a clear link, and of a blocked one
+_POWER_GAP_VARIANCE = 16.0  # dB²
+_MOST_EVIDENCE = 0.6  # log-odds: a radio's hints are weak
+_EVIDENCE_TIME = 0.15  # s: and they repeat themselves
+_POOLING = 25.0  # s: what the site's rate of onsets counts for, beside a link's own
+_WHITE, _LEAST_WHITE = 1.0, 0.38  # range_stddev
 _WHITE_RATE = 0.01
 
 
@@ -52,6 +57,7 @@ class Habits:
         self.onset, self.clearing, self.change = Ratio(*_ONSET), Ratio(*_CLEARING), Ratio(*_CHANGE)
         self.garbage = Ratio(*_GARBAGE)
         self.bias = Ratio(_BIAS[0] * range_stddev, _BIAS[1])
+        self.power_gaps = Ratio(*_POWER_GAPS[0]), Ratio(*_POWER_GAPS[1])
         self.noise = (_WHITE * range_stddev) ** 2
         self._least_noise = (_LEAST_WHITE * range_stddev) ** 2
         self._least_bias = 3.0 * range_stddev
@@ -66,6 +72,24 @@ class Habits:
         blocked = link.blocked
         clear, stays = 1.0 - blocked, blocked * (1.0 - clearing)
         return clear * (1.0 - onset), clear * onset, blocked * clearing, stays * (1.0 - change), stays * change
+
+    def radio_odds(self, link: Link, measured: Range, dt: float) -> float:
+        """The odds for NLOS in the radio's flag, or else in the gap between its total and first-path powers.
+
+        What gap goes with which state is learnt, so the evidence fades on a radio whose gap means nothing.
+        """
+        if measured.nlos_flag is not None:
+            evidence = _MOST_EVIDENCE if measured.nlos_flag else -_MOST_EVIDENCE
+        elif measured.rx_power is None or measured.fp_power is None:
+            return 1.0
+        else:
+            gap, (clear, blocked) = measured.rx_power - measured.fp_power, self.power_gaps
+            evidence = (blocked.value - clear.value) * (gap - 0.5 * (clear.value + blocked.value)) / _POWER_GAP_VARIANCE
+            evidence = min(max(evidence, -_MOST_EVIDENCE), _MOST_EVIDENCE)
+            for ratio, share in ((clear, 1.0 - link.blocked), (blocked, link.blocked)):
+                ratio.events += share * min(dt, 1.0) * gap
+                ratio.exposure += share * min(dt, 1.0)
+        return math.exp(evidence * min(dt / _EVIDENCE_TIME, 1.0))
 
     def learn(self, link: Link, chances: tuple[float, ...], verdict: Verdict, dt: float) -> None:
         stays_clear, begins, ends, _, changes = chances
@@ -89,7 +113,7 @@ class Habits:
         self._unsettled += dt
         if self._unsettled > 1.0:
             keep, self._unsettled = math.exp(-self._unsettled / _MEMORY), 0.0
-            for ratio in (self.onset, self.clearing, self.change, self.garbage, self.bias):
+            for ratio in (self.onset, self.clearing, self.change, self.garbage, self.bias, *self.power_gaps):
                 ratio.settle(keep)
 
     def learn_noise(self, slope: float) -> None:

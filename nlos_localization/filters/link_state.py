@@ -17,15 +17,16 @@ from nlos_localization.filters.link_explanations import merge, weigh
 from nlos_localization.filters.link_habits import Habits, Link
 
 # Gauss-Markov errors: a standard deviation (m; the scale has no unit) and a correlation time (s)
-_RADIO_ERRORS = (0.115, math.inf), (0.01, math.inf), (0.04, 2.2)  # common offset, scale, common slow error
-_LINK_ERRORS = (0.036, 220.0), (0.053, 1.8), (1.0, math.inf)  # offset, slow error, bias
+_RADIO_ERRORS = (0.1, math.inf), (0.011, math.inf), (0.038, 1.3)  # common offset, scale, common slow error
+_LINK_ERRORS = (0.038, 140.0), (0.045, 1.75), (1.0, math.inf)  # offset, slow error, bias
 _COMMON_OFFSET, _SCALE, _COMMON_SLOW = range(MOTION_SIZE, MOTION_SIZE + 3)
-_BIAS_WANDER = 0.06**2  # m²/s
-_FIRST_BLOCKED = 0.3
-_LEAST_BIAS, _GARBAGE_WIDTH, _REPORTED_BIAS = 0.6, 3.3, 1.8  # range_stddev
+_BIAS_WANDER = 0.085**2  # m²/s
+_FIRST_BLOCKED = 0.27
+_LEAST_BIAS, _GARBAGE_WIDTH, _REPORTED_BIAS = 0.6, 3.7, 1.9  # range_stddev
 _BIAS_FLOOR = 0.04  # m
 _SURELY_CLEAR = 0.99
-_SHORT_DENSITY = 0.12**2  # m²/s
+_SHORT = 7.0, 60.0  # squared standard deviations
+_SHORT_DENSITY = 0.13**2  # m²/s
 _OUT_OF_VIEW = 3.0  # s
 _MOST_LINKS = 64
 
@@ -38,7 +39,7 @@ class LinkState(JointFilter):
     """
 
     learns_motion = True
-    caution = 1.4  # merging forgets the unlikely explanations, and real errors have heavier tails than the model's
+    caution = 1.5  # merging forgets the unlikely explanations, and real errors have heavier tails than the model's
 
     def __init__(self, settings: Mapping[str, Any]) -> None:
         super().__init__(settings)
@@ -91,8 +92,9 @@ class LinkState(JointFilter):
         familiar = dt < _OUT_OF_VIEW
         chances = habits.transitions(link, dt) if familiar else (1.0 - _FIRST_BLOCKED, _FIRST_BLOCKED, 0.0, 0.0, 0.0)
         stays_clear, begins, ends, stays_blocked, changes = chances
+        odds = habits.radio_odds(link, measured, dt)
         verdict = clear, still, new, garbage, _, _ = weigh(
-            (stays_clear + ends, stays_blocked, begins + changes, habits.garbage.value),
+            (stays_clear + ends, odds * stays_blocked, odds * (begins + changes), habits.garbage.value),
             residual,
             variance,
             blocked_residual,
@@ -117,7 +119,7 @@ class LinkState(JointFilter):
         kept = old / (old + new) if blocked > 1e-12 else 1.0
         coefficients, bias, bias_variance = merge(verdict, residual, noise, yy, yb, bb, bias, kept)
         _apply(state, np.array(coefficients).dot(cross), cross, where, bias, bias_variance)
-        if familiar and residual < 0.0 and 7.0 < residual * residual / variance < 60.0:
+        if familiar and residual < 0.0 and _SHORT[0] < residual * residual / variance < _SHORT[1]:
             # No blockage shortens a range, and this one is not far enough off for garbage: doubt the position.
             direction = self._axes * gradient[:3]
             state.covariance[POSITION, POSITION] += _SHORT_DENSITY * min(dt, 0.2) * direction[:, None] * direction

@@ -7,9 +7,9 @@ import math
 from nlos_localization.core.arrays import Array
 from nlos_localization.core.state import State
 
-_WINDOW = 0.5  # of the filter's own time constant
+_WINDOW = 0.43  # of the filter's own time constant
 _SHORTEST_WINDOW = 0.15  # s
-_RATE = 0.35  # of the logarithm, for each window
+_RATE = 0.5  # of the logarithm, for each window
 _CLIP = 8.0
 
 

@@ -13,9 +13,9 @@ from nlos_localization.motion.heading import Heading, times
 from nlos_localization.motion.step import Step
 
 GRAVITY = 9.80665
-ACCELERATION_DENSITY = 0.05**2  # m²/s³, before it is learnt
-GYRO_DENSITY = 0.001**2  # rad²/s
-GYRO_SCALE_DENSITY = 0.015**2  # s: times the rate squared
+ACCELERATION_DENSITY = 0.058**2  # m²/s³, before it is learnt
+GYRO_DENSITY = 0.0014**2  # rad²/s
+GYRO_SCALE_DENSITY = 0.011**2  # s: times the rate squared
 GYRO_BIAS_DENSITY = 1e-4**2
 _ACCELEROMETER_BIAS_DENSITY = 0.002**2
 _TILT_STDDEV = 0.1

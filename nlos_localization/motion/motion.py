@@ -19,13 +19,13 @@ from nlos_localization.motion.signal import Signal
 from nlos_localization.motion.step import Step
 
 CONSTANT_VELOCITY, INERTIAL, WHEEL_ODOMETRY = "constant_velocity", "inertial", "wheel_odometry"
-_DELAY_STDDEV = 0.02
+_DELAY_STDDEV = 0.04
 # Before any data: delay, tilt, accelerometer bias, gyro bias, and the bias and scale error of the wheels' turn rate
 _SENSOR_STDDEVS = (_DELAY_STDDEV, 0.1, 0.1, 0.1, 0.1, 0.3, 0.01, 0.01, 0.01, 0.01, 0.05)
 _FREE_TURN_DENSITY = 0.5  # rad²/s, when nothing measures the turn rate
 _FADE_TIME = 2.0  # s, of the velocity while no range arrives
-_TOLERANCE = 0.55
-_CLIMB_TIME = 1.5  # s: nothing climbs for long
+_TOLERANCE = 0.27
+_CLIMB_TIME = 2.0  # s: nothing climbs for long
 _LONGEST_INERTIAL = 10.0  # s without a range: by then an IMU alone is worse than standing still
 
 
@@ -50,8 +50,8 @@ class Motion:
         }
         # UWB's errors drift by centimetres, which matters less the larger the white noise is.
         tolerance = _TOLERANCE * min(0.1 / settings["range_stddev"], 1.0) ** 2
-        self._free = Agility((3, 4), 0.23, 100.0, tolerance), Agility((5,), 1e-3, 100.0, tolerance)
-        self._aided = Agility((3, 4), 0.2, 1e4, tolerance), Agility((5,), 0.2, 1e4, tolerance)
+        self._free = Agility((3, 4), 0.38, 100.0, tolerance), Agility((5,), 1e-3, 100.0, tolerance)
+        self._aided = Agility((3, 4), 0.15, 1e4, tolerance), Agility((5,), 0.15, 1e4, tolerance)
         self._slip = Agility((0, 1), 0.1, 1e3, tolerance)
         self._in_use: tuple[Agility, ...] = ()
         self._predicted: tuple[list[float], list[float]] = [], []

@@ -9,12 +9,12 @@ from nlos_localization.motion import inertial
 from nlos_localization.motion.heading import Heading, times
 from nlos_localization.motion.step import Step
 
-_SLIP = 0.045**2  # m² for each metre driven
+_SLIP = 0.05**2  # m² for each metre driven
 _CREEP = 0.005**2  # m²/s
 _CLIMB = 0.03**2  # m² of height for each metre driven
 _SPEED_VARIANCE = 0.05**2
 _TURN_SLIP = 0.03**2  # rad² for each radian turned
-_VEER = 0.01**2  # rad² for each metre driven
+_VEER = 0.016**2  # rad² for each metre driven
 _TURN_BIAS_DENSITY = 1e-4**2
 _YAW_GYRO_BIAS = GYRO_BIAS.stop - 1
 

@@ -107,3 +107,17 @@ def test_the_state_holds_the_links_in_view_and_not_all_that_were():
                 localizer.add(Range(t, name, generator.normal(distance, 0.03)))
     assert localizer.estimate().position == pytest.approx((179.5, 0, 0), abs=0.3)
     assert len(localizer._guard.tracker._joint._links) <= 12
+
+
+@pytest.mark.parametrize(
+    ("hint", "no_hint"),
+    [({"nlos_flag": True}, {"nlos_flag": False}), ({"rx_power": -80.0, "fp_power": -92.0}, {"rx_power": -80.0})],
+)
+def test_the_radios_hints_tip_a_doubtful_case_but_do_not_block_a_clear_link(hint, no_hint):
+    def chance(bias, radio):
+        inputs = blocked(rig.measurements(5, flat=True), {"A0": (-1, 9, bias)})
+        inputs = [m._replace(**radio) if m.anchor == "A0" else m for m in inputs]
+        return np.mean([r.p_nlos for r in rig.run(inputs, {"two_d_mode": True})[2] if r.anchor == "A0" and r.t > 2])
+
+    assert chance(0.25, hint) > chance(0.25, no_hint) + 0.1
+    assert chance(0.0, hint) < 0.3
