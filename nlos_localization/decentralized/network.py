@@ -29,7 +29,8 @@ class Belief(NamedTuple):
         mean, covariance = self.position
         if not ((np.abs(mean) < _LARGEST).all() and (np.abs(covariance) < _LARGEST).all()):
             return False
-        return bool(np.allclose(covariance, covariance.T, atol=0.0) and np.linalg.eigvalsh(covariance)[0] > 1e-14)
+        asymmetry = np.abs(covariance - covariance.T).max()
+        return bool(asymmetry <= 1e-9 * covariance.max() and np.linalg.eigvalsh(covariance)[0] > 1e-14)
 
 
 class Network:

@@ -42,5 +42,4 @@ DECENTRALIZED_PROBLEMS = {
 
 
 def decentralized_problem(code: str, **details: object) -> Problem:
-    cause, remedy, severe = DECENTRALIZED_PROBLEMS[code]
-    return Problem(code, f"{cause}. {remedy}.".format(**details), severe)
+    return DECENTRALIZED_PROBLEMS[code].problem(code, **details)

@@ -28,10 +28,12 @@ class FusionNode(NetworkNode):
         self._name = self.get_fully_qualified_name().lstrip("/")
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._prior = self.create_publisher(PoseWithCovarianceStamped, PRIOR_TOPIC, 1)
-        for number in self.network.clusters:
+        self._answers = [
             self.create_subscription(
                 PoseWithCovarianceStamped, posterior_topic(number), partial(self._take, number), 10
             )
+            for number in self.network.clusters
+        ]
         self._troubled: set[int] = set()  # the clusters of which the log's last word was a warning
         self.repeat(self.network.period / _TICKS, self._tick)
         self.get_logger().info(f"Fusing {len(self.network.clusters)} clusters every {self.network.period:g} s")
@@ -40,10 +42,18 @@ class FusionNode(NetworkNode):
         if estimate := self._centre.receive(cluster, read_belief(message, self.network.dimension, self.map_frame)):
             self._outputs.publish(estimate)
 
+    def _take_waiting(self) -> None:
+        """The executor serves timers first. An answer that has come is not late because this node was slow to look."""
+        for subscription in self._answers:
+            with subscription.handle:
+                if taken := subscription.handle.take_message(subscription.msg_type, False):
+                    subscription.callback(taken[0])
+
     def _tick(self) -> None:
         if self.time.update():
             self._centre.reset()
             self._outputs.restart()
+        self._take_waiting()
         estimate, prior = self._centre.tick(self.time.now)
         if prior:
             self._prior.publish(belief_message(prior, self.map_frame))
