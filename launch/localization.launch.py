@@ -36,7 +36,7 @@ def nodes(context):
     for name in ("params_file", "anchors"):
         given[name] = given[name] and existing_file(name, given[name])
     overrides = {
-        parameter: ParameterValue(LaunchConfiguration(name), value_type=bool) if kind is bool else given[name]
+        parameter: ParameterValue(LaunchConfiguration(name) if kind is bool else given[name], value_type=kind)
         for name, (parameter, kind, _) in OVERRIDES.items()
         if given[name]
     }

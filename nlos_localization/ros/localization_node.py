@@ -75,6 +75,7 @@ class LocalizationNode(LifecycleNode):
         return self.on_cleanup(state)
 
     def _configure(self) -> None:
+        self._declared.refuse_files_for_others()
         settings = self._declared.settings()
         self._pipeline = Pipeline(self, settings, self._time)
         anchors = len(self._pipeline.estimator.anchors) or "the driver's"

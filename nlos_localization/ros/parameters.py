@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
@@ -24,6 +24,7 @@ from nlos_localization.settings.node import allowed_values
 
 # Keywords for a node's constructor: every given parameter is declared, so that a misspelt one can be named.
 DECLARE_GIVEN: dict[str, Any] = {"automatically_declare_parameters_from_overrides": True}
+_TELLING = ("anchors", "tags.", "driver.", "range_stddev", "tf_mode")  # names that other packages' nodes do not have
 
 
 class Parameters:
@@ -54,6 +55,14 @@ class Parameters:
                     found = beside(file, value)
                     values[name] = found if Path(found).exists() else value
         return Settings(values)
+
+    def refuse_files_for_others(self) -> None:
+        """After a renaming, or in a namespace, a file's key no longer matches, and ROS ignores it without a word."""
+        name = self._node.get_fully_qualified_name()
+        for file in _parameter_files():
+            patterns = {pattern for pattern, parameter, _ in _entries(file) if parameter.startswith(_TELLING)}
+            if patterns and not any(_matches(pattern, name) for pattern in patterns):
+                raise InputError(f"{file} has parameters for {min(patterns)}, but this node is {name}: write '/**:'")
 
     def value(self, setting: Setting) -> Any:
         return setting.check(self._given().get(setting.name, setting.default), setting.name)
@@ -94,11 +103,23 @@ def _parameter_files() -> list[Path]:
     return [Path(word) for flag, word in pairwise(sys.argv) if flag == "--params-file"]
 
 
+def _entries(file: Path) -> Iterator[tuple[str, str, Any]]:
+    """The node pattern, the name and the text of each parameter in a file."""
+    with suppress(InputError):  # ROS has accepted the file, and takes some that the tools refuse
+        for key, text in flatten(read_yaml(file) or {}):
+            pattern, _, name = key.partition(".ros__parameters.")
+            yield "/" + re.sub(r"[./]+", "/", pattern).lstrip("/"), name, text
+
+
+def _matches(pattern: str, node_name: str) -> bool:
+    parts = ({"**": "(/[^/]+)*", "*": "/[^/]+"}.get(part, "/" + re.escape(part)) for part in pattern.split("/")[1:])
+    return re.fullmatch("".join(parts), node_name) is not None
+
+
 def _refuse_ids_read_as_numbers(values: Mapping[str, Any], file: Path) -> None:
     """ROS reads an unquoted 0010 as 8 and 0x1151 as 4433, which are other ids."""
-    for key, texts in flatten(read_yaml(file) or {}):
-        name = key.partition("ros__parameters.")[2]
-        if name.endswith(("ids", "anchors")) and isinstance(texts, list) and name in values:
+    for _, name, texts in _entries(file):
+        if name.endswith(("ids", "anchors")) and isinstance(texts, list) and isinstance(values.get(name), Iterable):
             for text, value in zip(texts, values[name]):
                 if isinstance(value, int) and re.match(r"0\w", str(text)):
                     raise InputError(f"{name} in {file}: ROS reads {text} as the number {value}; put each id in quotes")

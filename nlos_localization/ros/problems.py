@@ -9,8 +9,8 @@ NODE_PROBLEMS = {
     "no_publisher": Entry(
         "Nothing publishes ranges on {topic}", "Start the driver, or set driver.topic; check ROS_DOMAIN_ID", severe=True
     ),
-    "unreadable_ranges": Entry("The range messages cannot be read", "{reason}", severe=True),
-    "driver_note": Entry("The range messages leave a doubt", "{note}"),
+    "unreadable_ranges": Entry("The range messages cannot be read", "{advice}", severe=True),
+    "driver_note": Entry("The range messages leave a doubt", "{advice}"),
     "no_anchors": Entry(
         "No anchors are configured, and the driver's messages have placed none yet",
         "Set anchors_file, or give the radios their positions",
@@ -60,6 +60,7 @@ NODE_PROBLEMS = {
 
 
 def node_problem(code: str, **details: object) -> Problem:
-    cause, remedy, severe = NODE_PROBLEMS[code]
-    cause, remedy = cause.format(**details), remedy.format(**details)
-    return Problem(code, f"{cause}: {remedy}" if remedy in details.values() else f"{cause}. {remedy}.", severe)
+    entry = NODE_PROBLEMS[code]
+    if entry.remedy == "{advice}":  # it may end in YAML to be copied, so nothing follows it
+        return Problem(code, f"{entry.cause}: {details['advice']}", entry.severe)
+    return entry.problem(code, **details)

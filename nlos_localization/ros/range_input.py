@@ -92,11 +92,11 @@ class RangeInput:
 
     def problems(self) -> Iterator[Problem]:
         if self._refusal:
-            yield node_problem("unreadable_ranges", reason=self._refusal)
+            yield node_problem("unreadable_ranges", advice=self._refusal)
         elif not self._topics:
             yield node_problem("no_publisher", topic=next(iter(self._wanted)))
         for note in self._driver.notes if self._driver else ():
-            yield node_problem("driver_note", note=note)
+            yield node_problem("driver_note", advice=note)
 
     def close(self) -> None:
         for inbox in self._topics:

@@ -7,8 +7,8 @@ import pytest
 from geometry_msgs.msg import Point
 from nav_msgs.msg import Odometry
 from ros.robot import positions
-from sensor_msgs.msg import Illuminance
-from std_msgs.msg import Float64
+from sensor_msgs.msg import Illuminance, Range
+from std_msgs.msg import Float64, Header
 
 from nlos_localization.io.messages import seconds
 from nlos_localization.ros.conversions import to_stamp
@@ -77,6 +77,20 @@ def test_a_topic_for_each_anchor(start, probe):
             publisher.publish(Float64(data=100.0 * distance(corner)))
 
     assert locate(probe, publish).pose.covariance[0] < 1.0
+
+
+def test_a_bag_played_without_its_clock_is_followed_on_its_own_stamps_and_named(start, probe):
+    start("localization_node", site("ABCD"))
+    publisher, began = probe.connect(Range, "uwb/range"), time.monotonic()
+
+    def publish():
+        for name, corner in zip("ABCD", CORNERS):
+            header = Header(frame_id=name, stamp=to_stamp(500.0 + time.monotonic() - began))
+            publisher.publish(Range(header=header, range=distance(corner)))
+
+    assert 500.0 < seconds(locate(probe, publish).header.stamp) < 501.0 + time.monotonic() - began
+    probe.until(lambda: "stamps_off_clock" in probe.problems("filter"), "the diagnostic", meanwhile=publish)
+    assert "set use_sim_time" in probe.statuses["nlos_localization: filter"].message
 
 
 def test_an_unknown_type_has_its_fields_listed_with_the_setting_to_write(start, probe):

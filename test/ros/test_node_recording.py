@@ -38,4 +38,5 @@ def test_the_node_gives_the_offline_track(shared, start, probe):
     difference = np.linalg.norm(live - expected, axis=1)[times > first + 3.0]
     assert len(difference) > 9 * (DURATION - 3.0)
     assert np.linalg.norm(np.ptp(live, axis=0)) > 0.5
-    assert difference.max() < 0.02
+    assert np.percentile(difference, 90) < 0.001
+    assert difference.max() < 0.1  # on a busy machine a pose may fall between two offline ones

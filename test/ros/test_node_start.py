@@ -18,7 +18,8 @@ BAD_FILES = {
     HEAD + "    tags.ids: [0010]\n": "ROS reads 0010 as the number 8",
     HEAD + "    imu.rpy: [3.14, 0, 0]\n": "with a decimal point",
     HEAD + "    driver.type: vendor_msgs/msg/Twr\n": "vendor_msgs/msg/Twr (driver.type",
-    HEAD.replace("/**", "former_name"): "no anchors: set anchors_file",
+    HEAD.replace("/**", "former_name"): "for /former_name, but this node is /nlos_localization: write '/**:'",
+    HEAD.replace("anchors_file: anchors.csv", "driver.type: sensor_msgs/msg/Range"): "no anchors: set anchors_file",
 }
 
 
