@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.linalg.blas import daxpy, dgemm, dger
 
 from nlos_localization.core.arrays import Array
 
@@ -23,12 +22,12 @@ SEEN_BY_RANGE = slice(0, 9)
 
 
 class State:
-    """Changed in place, through BLAS: at this size, allocating costs more than the arithmetic."""
+    """Changed in place. At this size the number of numpy calls decides the cost, and not the arithmetic."""
 
     def __init__(self, t: float, mean: Array, covariance: Array) -> None:
         self.t = t
         self.mean = np.array(mean, dtype=float)
-        self.covariance = np.array(covariance, dtype=float, order="C")
+        self.covariance = np.array(covariance, dtype=float)
 
     def propagate(self, mean: Array, transition: Array, noise: Array) -> None:
         """Move the motion on; the rest stays."""
@@ -47,12 +46,9 @@ class State:
 
     def correct(self, cross: Array, residual: float, variance: float) -> None:
         """The Kalman update, from a residual's variance and its covariance with the state."""
-        daxpy(cross, self.mean, a=residual / variance)
-        dger(-1.0 / variance, cross, cross, a=self.covariance.T, overwrite_a=True)
-
-    def add_to_covariance(self, left: Array, right: Array) -> None:
-        """Add leftᵀ right, which must be symmetric."""
-        dgemm(1.0, left.T, right.T, 1.0, self.covariance.T, 0, 1, 1)
+        gain = cross * (1.0 / variance)
+        self.mean += gain * residual
+        self.covariance -= gain[:, None].dot(cross[None])
 
     def extend(self, variances: list[float]) -> int:
         """Add independent variables of zero mean. Returns the index of the first."""

@@ -18,6 +18,7 @@ from nlos_localization.motion.motion import CONSTANT_VELOCITY, INERTIAL, Motion
 _LEAST_VARIANCE = 1e-6
 _UNMEASURED_TILT_VARIANCE = 0.3**2
 _LONGEST_COAST = 2.0  # s: an estimate is carried no further than this past the state
+_LONGEST_PUSH = 0.2  # s: nor is an acceleration kept up for longer
 
 
 class Posture(NamedTuple):
@@ -27,6 +28,7 @@ class Posture(NamedTuple):
     reference: Array
     lean: rotations.Quaternion
     rate: Array
+    acceleration: Vector3
     density: float
     heading_known: bool
 
@@ -36,10 +38,17 @@ class Body:
 
     def __init__(self, motion: Motion, tags: Mapping[str | None, Array]) -> None:
         self.posture = Posture(
-            motion.model, motion.reference, motion.lean, motion.rate, motion.density, motion.heading.known
+            motion.model,
+            motion.reference,
+            motion.lean,
+            motion.rate,
+            motion.acceleration,
+            motion.density,
+            motion.heading.known,
         )
         self._delayed = float(motion.model != CONSTANT_VELOCITY)
         self._turn_rate = motion.rate.item(2)
+        self._acceleration = self.posture.acceleration
         if motion.lean is rotations.LEVEL:
             self._arms = {tag: (place - motion.reference).tolist() for tag, place in tags.items()}
         else:
@@ -50,6 +59,9 @@ class Body:
         """The distance from a tag to an anchor at t, and its derivative by SEEN_BY_RANGE."""
         x, y, z, vx, vy, vz, cos, sin, delay = state.mean[:9].tolist()
         ahead = t - state.t + delay * self._delayed
+        ax, ay, az = self._acceleration
+        half = 0.5 * ahead
+        vx, vy, vz = vx + half * ax, vy + half * ay, vz + half * az
         forward, left, up = self._arms[tag]
         turn = ahead * self._turn_rate
         forward, left = forward - turn * left, left + turn * forward
@@ -86,6 +98,9 @@ def _point(mean: Array, posture: Posture, arm: list[float], ahead: float) -> tup
     point = jacobian.dot(mean)
     point[2] += up
     if delayed:
+        lasting = max(min(ahead, _LONGEST_PUSH), -_LONGEST_PUSH)
+        travel = lasting * (ahead - 0.5 * lasting)
+        point += [gain * push for gain in (travel, lasting) for push in posture.acceleration]
         jacobian[:3, DELAY] = point[3:]
     return point, jacobian
 

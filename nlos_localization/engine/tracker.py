@@ -25,7 +25,6 @@ from nlos_localization.geolocation.startup import Fix
 from nlos_localization.motion import heading
 from nlos_localization.motion.motion import INERTIAL, Motion
 
-_STEP = 0.045  # s: ranges in between are compared with the state carried on at its velocity
 _LONGEST_STEP = 60.0  # s: by then all is forgotten, and a longer step would only cost precision
 _FIX_INFLATION = 4.0  # the ranges of a fix are used again by the filter
 _LOST = 20.0  # range_stddev: a blind track that is less sure than this waits for a new fix
@@ -79,11 +78,12 @@ class Tracker:
 
     def add_range(self, measured: Range, report: LinkReport) -> None:
         """Fills the report in: at once, or when the range's epoch is complete."""
-        t, anchor, value, tag, rx_power, fp_power, flag = measured
+        t, anchor, tag = measured.t, measured.anchor, measured.tag
+        offset = self._site.offsets[anchor]
+        if offset or self._scale != 1.0:
+            measured = measured._replace(range=(measured.range - offset) / self._scale)
         if tag not in self._tags:
             tag = self._first_tag
-        value = (value - self._site.offsets[anchor]) / self._scale
-        measured = Range(t, anchor, value, tag, rx_power, fp_power, flag)
         self._advance(t)
         self._last_range = t
         if not self._searching:
@@ -95,7 +95,7 @@ class Tracker:
             report.status = "starting"
         elif self._joint:
             distance, gradient = self._body.sight(state, tag, t, self._site.anchors[anchor])
-            self._joint.observe(state, measured, distance, gradient, report)
+            self._joint.observe(state, measured, tag, distance, gradient, report)
             report.status = "used"
         else:
             self._epochs[tag].add(state, self._body, measured, report)
@@ -194,7 +194,7 @@ class Tracker:
         if state is None:
             if self._given_pose:
                 self._start(t, *self._given_pose)
-        elif t - state.t >= _STEP:
+        elif t - state.t >= self._motion.step_time:
             for epochs in self._epochs.values():
                 if t - epochs.opened > LONGEST_EPOCH:
                     epochs.close(state, self._body)

@@ -29,7 +29,9 @@ class Ekf(JointFilter, Filter):
         self._row = np.zeros(MOTION_SIZE)
         self.rejects = settings["ekf.gate"] > 0.0
 
-    def observe(self, state: State, measured: Range, distance: float, gradient: list[float], out: LinkReport) -> None:
+    def observe(
+        self, state: State, measured: Range, tag: str | None, distance: float, gradient: list[float], out: LinkReport
+    ) -> None:
         row = self._row
         row[SEEN_BY_RANGE] = gradient
         cross = state.covariance.dot(row)

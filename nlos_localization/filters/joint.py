@@ -35,7 +35,9 @@ class JointFilter(ABC):
         self.settings = settings
 
     @abstractmethod
-    def observe(self, state: State, measured: Range, distance: float, gradient: list[float], out: LinkReport) -> None:
+    def observe(
+        self, state: State, measured: Range, tag: str | None, distance: float, gradient: list[float], out: LinkReport
+    ) -> None:
         """Use a calibrated range, given the distance the state expects and its derivative by SEEN_BY_RANGE."""
 
     def begin(self, state: State) -> None:  # noqa: B027

@@ -9,6 +9,8 @@ from nlos_localization.core.arrays import Array
 from nlos_localization.core.measurements import Range
 from nlos_localization.filters.link_explanations import Verdict
 
+SURELY_CLEAR = 0.99  # beyond this probability, the other explanations are left out
+_LEAST_BIAS, _GARBAGE_WIDTH = 0.6, 3.7  # range_stddev
 _MEMORY = 300.0  # link-seconds
 # Each prior is a value, and the exposure that it stands for.
 _ONSET = 0.085, 16.0  # 1/s, link-seconds
@@ -21,7 +23,7 @@ _POWER_GAP_VARIANCE = 16.0  # dB²
 _MOST_EVIDENCE = 0.6  # log-odds: a radio's hints are weak
 _EVIDENCE_TIME = 0.15  # s: and they repeat themselves
 _POOLING = 25.0  # s: what the site's rate of onsets counts for, beside a link's own
-_WHITE, _LEAST_WHITE = 1.0, 0.38  # range_stddev
+_WHITE, _LEAST_WHITE = 1.0, 0.44  # range_stddev
 _WHITE_RATE = 0.01
 
 
@@ -60,9 +62,22 @@ class Habits:
         self.power_gaps = Ratio(*_POWER_GAPS[0]), Ratio(*_POWER_GAPS[1])
         self.noise = (_WHITE * range_stddev) ** 2
         self._least_noise = (_LEAST_WHITE * range_stddev) ** 2
-        self._least_bias = 3.0 * range_stddev
+        self.least_bias, self.garbage_width = _LEAST_BIAS * range_stddev, _GARBAGE_WIDTH * range_stddev
         self._unsettled = 0.0
         self._ranges = 20.0
+
+    def stays_clear(self, link: Link, dt: float, odds: float, residual: float, variance: float) -> bool:
+        """Whether a clear link surely still is, by a cheap bound on the other explanations. If so, learn from it."""
+        if link.blocked:
+            return False
+        onset = dt * (self.onset.value * _POOLING + link.onsets) / (_POOLING + link.clear_time)
+        others = odds * onset / self.bias.value + self.garbage.value / (math.pi * self.garbage_width)
+        clear = (1.0 - onset) * math.exp(-0.5 * residual * residual / variance) / math.sqrt(math.tau * variance)
+        if others > (1.0 - SURELY_CLEAR) * clear:
+            return False
+        self._count_clear(link, 0.0, dt, dt)
+        self.learn_noise(noise_slope(residual, variance))
+        return True
 
     def transitions(self, link: Link, dt: float) -> tuple[float, float, float, float, float]:
         """The chances of clear → clear, clear → blocked, blocked → clear, the same bias, and another bias."""
@@ -96,20 +111,21 @@ class Habits:
         clear, still, new, garbage, new_bias, _ = verdict
         ended = clear * ends / (stays_clear + ends)
         changed = new * changes / (begins + changes)
-        began = new - changed
-        clear_time = (clear - ended + began) * dt
-        fade = 1.0 - dt / _MEMORY
-        link.onsets, link.clear_time = fade * link.onsets + began, fade * link.clear_time + clear_time
-        self.onset.events += began
-        self.onset.exposure += clear_time
         self.clearing.events += ended
         self.clearing.exposure += (ended + still + changed) * dt
         self.change.events += changed
         self.change.exposure += (still + changed) * dt
         self.garbage.events += garbage
-        self.garbage.exposure += 1.0
-        self.bias.events += new * max(new_bias, self._least_bias)
+        self.bias.events += new * max(new_bias, 5.0 * self.least_bias)
         self.bias.exposure += new
+        self._count_clear(link, new - changed, (clear - ended + new - changed) * dt, dt)
+
+    def _count_clear(self, link: Link, onsets: float, clear_time: float, dt: float) -> None:
+        fade = 1.0 - dt / _MEMORY
+        link.onsets, link.clear_time = fade * link.onsets + onsets, fade * link.clear_time + clear_time
+        self.onset.events += onsets
+        self.onset.exposure += clear_time
+        self.garbage.exposure += 1.0
         self._unsettled += dt
         if self._unsettled > 1.0:
             keep, self._unsettled = math.exp(-self._unsettled / _MEMORY), 0.0
@@ -117,7 +133,13 @@ class Habits:
                 ratio.settle(keep)
 
     def learn_noise(self, slope: float) -> None:
-        """Climb the likelihood. `slope` is twice the derivative of its logarithm by the white noise's variance."""
+        """Climb the likelihood."""
         self._ranges += 1.0
-        step = (_WHITE_RATE + 1.0 / self._ranges) * slope * self.noise
-        self.noise = max(self.noise * (1.0 + step), self._least_noise)
+        noise = self.noise * (1.0 + (_WHITE_RATE + 1.0 / self._ranges) * slope * self.noise)
+        self.noise = noise if noise > self._least_noise else self._least_noise
+
+
+def noise_slope(residual: float, variance: float) -> float:
+    """Twice the derivative of a residual's log-likelihood by its variance, bounded against outliers."""
+    square = residual * residual / variance
+    return ((square if square < 9.0 else 9.0) - 1.0) / variance

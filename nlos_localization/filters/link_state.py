@@ -14,17 +14,16 @@ from nlos_localization.core.results import LinkReport
 from nlos_localization.core.state import MOTION_SIZE, POSITION, SEEN_BY_RANGE, State
 from nlos_localization.filters.joint import LONGEST_SCALED, JointFilter, Radio
 from nlos_localization.filters.link_explanations import merge, weigh
-from nlos_localization.filters.link_habits import Habits, Link
+from nlos_localization.filters.link_habits import SURELY_CLEAR, Habits, Link, noise_slope
 
 # Gauss-Markov errors: a standard deviation (m; the scale has no unit) and a correlation time (s)
-_RADIO_ERRORS = (0.1, math.inf), (0.011, math.inf), (0.038, 1.3)  # common offset, scale, common slow error
-_LINK_ERRORS = (0.038, 140.0), (0.045, 1.75), (1.0, math.inf)  # offset, slow error, bias
+_RADIO_ERRORS = (0.1, math.inf), (0.011, math.inf), (0.05, 1.3)  # common offset, scale, common slow error
+_LINK_ERRORS = (0.038, 140.0), (0.042, 2.3), (1.0, math.inf)  # offset, slow error, bias
 _COMMON_OFFSET, _SCALE, _COMMON_SLOW = range(MOTION_SIZE, MOTION_SIZE + 3)
 _BIAS_WANDER = 0.085**2  # m²/s
 _FIRST_BLOCKED = 0.27
-_LEAST_BIAS, _GARBAGE_WIDTH, _REPORTED_BIAS = 0.6, 3.7, 1.9  # range_stddev
+_REPORTED_BIAS = 1.9  # range_stddev
 _BIAS_FLOOR = 0.04  # m
-_SURELY_CLEAR = 0.99
 _SHORT = 7.0, 60.0  # squared standard deviations
 _SHORT_DENSITY = 0.13**2  # m²/s
 _OUT_OF_VIEW = 3.0  # s
@@ -43,9 +42,9 @@ class LinkState(JointFilter):
 
     def __init__(self, settings: Mapping[str, Any]) -> None:
         super().__init__(settings)
-        self._stddev = settings["range_stddev"]
+        self._reported_bias = _REPORTED_BIAS * settings["range_stddev"]
         self._axes = np.array([1.0, 1.0, 0.0 if settings["two_d_mode"] else 1.0])
-        self._habits = Habits(self._stddev)
+        self._habits = Habits(settings["range_stddev"])
         self._links: dict[tuple[str | None, str], Link] = {}
         self._rates = self._variances = self._wander = np.empty(0)
 
@@ -74,44 +73,48 @@ class LinkState(JointFilter):
         own = [state.mean.item(link.index) for (_, name), link in self._links.items() if name == anchor]
         return state.mean.item(_COMMON_OFFSET) + (sum(own) / len(own) if own else 0.0)
 
-    def observe(self, state: State, measured: Range, distance: float, gradient: list[float], out: LinkReport) -> None:
-        link = self._links.get((measured.tag, measured.anchor)) or self._admit(state, measured)
-        habits, rows, where = self._habits, link.rows, link.index + 2
-        rows[0, SEEN_BY_RANGE] = gradient
-        rows[0, _SCALE] = scaled = min(distance, LONGEST_SCALED)
-        cross = rows.dot(state.covariance)
-        (yy, yb), (_, bb) = cross.dot(rows.T).tolist()
-        common, scale, common_slow = state.mean[_COMMON_OFFSET : _COMMON_SLOW + 1].tolist()
-        offset, slow, bias = state.mean[where - 2 : where + 1].tolist()
-        out.residual = residual = measured.range - distance - scale * scaled - common - common_slow - offset - slow
+    def observe(
+        self, state: State, measured: Range, tag: str | None, distance: float, gradient: list[float], out: LinkReport
+    ) -> None:
+        link = self._links.get((tag, measured.anchor)) or self._admit(state, measured, tag)
+        habits, row = self._habits, link.rows[0]
+        scaled = distance if distance < LONGEST_SCALED else LONGEST_SCALED
+        row[SEEN_BY_RANGE], row[_SCALE] = gradient, scaled
+        cross = state.covariance.dot(row)
+        yy = float(cross.dot(row))
+        errors = float(row[MOTION_SIZE:].dot(state.mean[MOTION_SIZE:]))
+        out.residual = residual = measured.range - distance - errors
         noise = habits.noise + _curvature_variance(state, gradient, distance, habits.noise)
-        variance = yy + noise
-        blocked_residual, blocked_variance = residual - bias, variance + 2.0 * yb + bb
 
-        dt, link.heard = max(measured.t - link.heard, 1e-3), measured.t
+        dt, link.heard = measured.t - link.heard, measured.t
+        dt = dt if dt > 1e-3 else 1e-3
+        odds = habits.radio_odds(link, measured, dt)
+        if dt < _OUT_OF_VIEW and habits.stays_clear(link, dt, odds, residual, yy + noise):  # as most ranges do
+            state.correct(cross, residual, yy + noise)
+            out.p_nlos = out.bias = 0.0
+        else:
+            self._explain(state, link, dt, odds, noise, out)
+
+    def _explain(self, state: State, link: Link, dt: float, odds: float, noise: float, out: LinkReport) -> None:
+        """Weigh the four explanations of the residual in `out`, and merge them."""
+        habits, residual, where = self._habits, out.residual, link.index + 2
+        cross = link.rows.dot(state.covariance)
+        (yy, yb), (_, bb) = cross.dot(link.rows.T).tolist()
+        bias, variance = state.mean.item(where), yy + noise
+        if_clear, if_blocked = (residual, variance), (residual - bias, variance + 2.0 * yb + bb)
+
         familiar = dt < _OUT_OF_VIEW
         chances = habits.transitions(link, dt) if familiar else (1.0 - _FIRST_BLOCKED, _FIRST_BLOCKED, 0.0, 0.0, 0.0)
         stays_clear, begins, ends, stays_blocked, changes = chances
-        odds = habits.radio_odds(link, measured, dt)
-        verdict = clear, still, new, garbage, _, _ = weigh(
-            (stays_clear + ends, odds * stays_blocked, odds * (begins + changes), habits.garbage.value),
-            residual,
-            variance,
-            blocked_residual,
-            blocked_variance,
-            _LEAST_BIAS * self._stddev,
-            habits.bias.value,
-            _GARBAGE_WIDTH * self._stddev,
-        )
+        priors = stays_clear + ends, odds * stays_blocked, odds * (begins + changes), habits.garbage.value
+        verdict = weigh(priors, *if_clear, *if_blocked, habits.least_bias, habits.bias.value, habits.garbage_width)
+        clear, still, new, garbage, _, _ = verdict
         if familiar:
             habits.learn(link, chances, verdict, dt)
-            habits.learn_noise(
-                clear * (min(residual * residual / variance, 9.0) - 1.0) / variance
-                + still * (min(blocked_residual * blocked_residual / blocked_variance, 9.0) - 1.0) / blocked_variance
-            )
-        if clear > _SURELY_CLEAR:  # most ranges; it spares the merge
+            habits.learn_noise(clear * noise_slope(*if_clear) + still * noise_slope(*if_blocked))
+        if clear > SURELY_CLEAR:
             state.correct(cross[0], residual, variance)
-            link.blocked, out.p_nlos, out.bias = 0.0, 1.0 - clear, 0.0
+            link.blocked = out.p_nlos = out.bias = 0.0
             return
 
         old = still + garbage * (stays_blocked + changes)
@@ -121,27 +124,27 @@ class LinkState(JointFilter):
         _apply(state, np.array(coefficients).dot(cross), cross, where, bias, bias_variance)
         if familiar and residual < 0.0 and _SHORT[0] < residual * residual / variance < _SHORT[1]:
             # No blockage shortens a range, and this one is not far enough off for garbage: doubt the position.
-            direction = self._axes * gradient[:3]
+            direction = self._axes * link.rows[0, POSITION]
             state.covariance[POSITION, POSITION] += _SHORT_DENSITY * min(dt, 0.2) * direction[:, None] * direction
         if blocked > 0.5 and bias < _BIAS_FLOOR:  # a bias cannot be negative
-            state.observe(rows[1], _BIAS_FLOOR - bias, 0.5 * bias_variance)
+            state.observe(link.rows[1], _BIAS_FLOOR - bias, 0.5 * bias_variance)
 
         # A bias that is lost in a clear link's errors is no news to a user.
-        notable = max(_REPORTED_BIAS * self._stddev, 1.5 * math.sqrt(habits.noise))
+        notable = max(self._reported_bias, 1.5 * math.sqrt(habits.noise))
         large = 0.5 * math.erfc((notable - bias) / math.sqrt(2.0 * bias_variance))
         out.p_nlos = min(blocked * large + garbage * (1.0 - blocked) * (residual > 0.0), 1.0)
         out.bias = blocked * max(bias, 0.0)
 
-    def _admit(self, state: State, measured: Range) -> Link:
+    def _admit(self, state: State, measured: Range, tag: str | None) -> Link:
         """Give a new link the variables of one that is out of view, so that cost follows the links in view."""
         variances = [stddev**2 for stddev, _ in _LINK_ERRORS]
         oldest = min(self._links, key=lambda key: self._links[key].heard, default=None)
         if oldest and (measured.t - self._links[oldest].heard > _OUT_OF_VIEW or len(self._links) >= _MOST_LINKS):
             unused = self._links.pop(oldest)
             state.replace(slice(unused.index, unused.index + 3), 0.0, np.diag(variances))
-            link = self._links[measured.tag, measured.anchor] = Link(unused.index, unused.rows)
+            link = self._links[tag, measured.anchor] = Link(unused.index, unused.rows)
         else:
-            link = self._links[measured.tag, measured.anchor] = Link(state.extend(variances), np.empty(0))
+            link = self._links[tag, measured.anchor] = Link(state.extend(variances), np.empty(0))
             self._lay_out(state)
         return link
 
@@ -159,7 +162,7 @@ class LinkState(JointFilter):
 
 def _apply(state: State, changes: Array, cross: Array, where: int, bias: float, bias_variance: float) -> None:
     """Carry the result of `merge` over to the whole state."""
-    state.add_to_covariance(cross, changes[:2])
+    state.covariance += cross.T.dot(changes[:2])
     state.mean += changes[2]
     state.mean[where] = bias
     changes[3, where] = bias_variance

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import log_ndtr
 
 from nlos_localization.core.arrays import Array
 
@@ -96,5 +95,6 @@ class Snapshot:
         """As a clear link's, and as a blocked link's or garbage."""
         clear = (1.0 - self.blocked) * np.exp(-0.5 * misfits**2) / math.sqrt(math.tau)
         rate = 1.0 / self.bias
-        blocked = self.blocked * rate * np.exp((0.5 * rate - misfits) * rate + log_ndtr(misfits - rate))
+        # An exponential bias plus noise; a logistic curve stands in for the normal distribution function.
+        blocked = self.blocked * rate * np.exp(-rate * misfits - np.logaddexp(0.0, -1.7 * misfits))
         return clear, blocked + _GARBAGE * _GARBAGE_WIDTH / (math.pi * (_GARBAGE_WIDTH**2 + misfits**2))

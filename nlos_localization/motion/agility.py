@@ -7,9 +7,10 @@ import math
 from nlos_localization.core.arrays import Array
 from nlos_localization.core.state import State
 
-_WINDOW = 0.43  # of the filter's own time constant
+_WINDOW = 0.33  # of the filter's own time constant
 _SHORTEST_WINDOW = 0.15  # s
 _RATE = 0.5  # of the logarithm, for each window
+_QUICK = 0.3  # s: a longer window holds more of the ranges' lasting errors, and counts for less
 _CLIP = 8.0
 
 
@@ -45,5 +46,6 @@ class Agility:
         self._expected = keep * keep * self._expected + abs(removed)
         if removed and self._expected > 1e-12:
             surprise = min(square / self._expected - self._target, _CLIP)
-            factor = self.factor * math.exp(_RATE * min(dt / self._window, 1.0) * surprise)
+            weight = min(dt / self._window, 1.0) * min(_QUICK / self._window, 1.0)
+            factor = self.factor * math.exp(_RATE * weight * surprise)
             self.factor = min(max(factor, self._lowest), self._highest)

@@ -15,7 +15,7 @@ from nlos_localization.motion.step import Step
 GRAVITY = 9.80665
 ACCELERATION_DENSITY = 0.058**2  # m²/s³, before it is learnt
 GYRO_DENSITY = 0.0014**2  # rad²/s
-GYRO_SCALE_DENSITY = 0.011**2  # s: times the rate squared
+GYRO_SCALE_DENSITY = 0.018**2  # s: times the rate squared
 GYRO_BIAS_DENSITY = 1e-4**2
 _ACCELEROMETER_BIAS_DENSITY = 0.002**2
 _TILT_STDDEV = 0.1
@@ -27,6 +27,7 @@ class Inertial:
 
     def __init__(self) -> None:
         self.lean = rotations.LEVEL
+        self.acceleration = np.zeros(3)  # in the map frame, over the last step
 
     def align(self, state: State, force: Array) -> None:
         """Start with gravity along this specific force."""
@@ -60,7 +61,7 @@ class Inertial:
         fx, fy, fz = attitude.dot(force - mean[ACCELEROMETER_BIAS]).tolist()
         cos, sin = mean[HEADING].tolist()
         to_map = np.array([[cos, -sin, 0.0], [sin, cos, 0.0], [0.0, 0.0, 1.0]])
-        acceleration = np.array([cos * fx - sin * fy, sin * fx + cos * fy, fz - GRAVITY])
+        self.acceleration = acceleration = np.array([cos * fx - sin * fy, sin * fx + cos * fy, fz - GRAVITY])
         jacobian = np.zeros((3, len(mean)))
         jacobian[:2, HEADING] = (fx, -fy), (fy, fx)
         jacobian[:, TILT] = (sin * fz, cos * fz), (-cos * fz, sin * fz), (fy, -fx)

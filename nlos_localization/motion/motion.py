@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from nlos_localization.core import rotations
-from nlos_localization.core.arrays import Array
+from nlos_localization.core.arrays import Array, Vector3
 from nlos_localization.core.gaussian import Gaussian
 from nlos_localization.core.measurements import Imu, Odometry
 from nlos_localization.core.state import DELAY, GYRO_BIAS, HEADING, MOTION_SIZE, POSITION, VELOCITY, State
@@ -19,6 +19,8 @@ from nlos_localization.motion.signal import Signal
 from nlos_localization.motion.step import Step
 
 CONSTANT_VELOCITY, INERTIAL, WHEEL_ODOMETRY = "constant_velocity", "inertial", "wheel_odometry"
+_STEP = 0.045  # s: in between, the state is carried on at its velocity
+_INERTIAL_STEP = 0.09  # s: and at its acceleration, which allows a longer step
 _DELAY_STDDEV = 0.04
 # Before any data: delay, tilt, accelerometer bias, gyro bias, and the bias and scale error of the wheels' turn rate
 _SENSOR_STDDEVS = (_DELAY_STDDEV, 0.1, 0.1, 0.1, 0.1, 0.3, 0.01, 0.01, 0.01, 0.01, 0.05)
@@ -32,6 +34,7 @@ _LONGEST_INERTIAL = 10.0  # s without a range: by then an IMU alone is worse tha
 class Motion:
     def __init__(self, settings: Mapping[str, Any], tags: Mapping[str | None, Array], learns: bool) -> None:
         self.model = CONSTANT_VELOCITY
+        self.step_time = _STEP
         self.heading = heading.Heading()
         self.rate = np.zeros(3)  # of turn, in the body frame
         self._flat = settings["two_d_mode"]
@@ -51,7 +54,7 @@ class Motion:
         # UWB's errors drift by centimetres, which matters less the larger the white noise is.
         tolerance = _TOLERANCE * min(0.1 / settings["range_stddev"], 1.0) ** 2
         self._free = Agility((3, 4), 0.38, 100.0, tolerance), Agility((5,), 1e-3, 100.0, tolerance)
-        self._aided = Agility((3, 4), 0.15, 1e4, tolerance), Agility((5,), 0.15, 1e4, tolerance)
+        self._aided = Agility((3, 4), 0.25, 1e4, tolerance), Agility((5,), 0.25, 1e4, tolerance)
         self._slip = Agility((0, 1), 0.1, 1e3, tolerance)
         self._in_use: tuple[Agility, ...] = ()
         self._predicted: tuple[list[float], list[float]] = [], []
@@ -70,6 +73,12 @@ class Motion:
         """Of the acceleration that a prediction at constant velocity misses, in m²/s³."""
         return self._density * self._free[0].factor
 
+    @property
+    def acceleration(self) -> Vector3:
+        """In the map frame, as far as it is measured."""
+        x, y, z = self._inertial.acceleration.tolist() if self.model == INERTIAL else (0.0, 0.0, 0.0)
+        return x, y, 0.0 if self._flat else z
+
     def add_imu(self, imu: Imu, state_time: float) -> None:
         self._imu.add(imu.t, (*imu.acceleration, *imu.angular_velocity), state_time)
 
@@ -86,7 +95,7 @@ class Motion:
         """Set the position and velocity of the tags' centre, and the yaw with its variance. Biases stay."""
         state.replace(slice(0, 6), *tags)
         state.replace(HEADING, *(heading.from_yaw(*yaw) if yaw else (0.0, 0.5 * np.eye(2))))
-        self.model, self._in_use = CONSTANT_VELOCITY, ()
+        self.model, self.step_time, self._in_use = CONSTANT_VELOCITY, _STEP, ()
         self.heading = heading.Heading()
         self.heading.review(state)
         if self._flat:
@@ -144,6 +153,7 @@ class Motion:
     def _switch(self, state: State, model: str) -> None:
         old = rotations.to_matrix(self.lean).dot(self.reference)
         self.model, self.rate = model, np.zeros(3)
+        self.step_time = _INERTIAL_STEP if model == INERTIAL else _STEP
         if model == INERTIAL:
             self._inertial.align(state, self._imu_to_body[:3].dot(self._imu.latest))
         x, y, z = (rotations.to_matrix(self.lean).dot(self.reference) - old).tolist()
