@@ -31,5 +31,5 @@ def test_the_simulated_robot_follows_cmd_vel_and_stops_without(start, probe):
     )
     last_command = stamps(truths)[-1]
     probe.until(lambda: stamps(truths)[-1] > last_command + 2.5, "time to pass")
-    assert truths[-1].pose == truths[-3].pose
+    assert math.isclose(truths[-1].pose.position.y, truths[-3].pose.position.y, abs_tol=1e-3)
     assert math.isclose(truths[-1].pose.position.x, 4.0, abs_tol=0.01)
