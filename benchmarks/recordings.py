@@ -61,7 +61,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
     arguments = parser.parse_args(argv)
     recordings = scoring.recordings_in(arguments.folder)
-    biases = arguments.biases or arguments.folder.parent / "ranging_errors" / "university.csv"
+    biases = arguments.biases or scoring.biases_beside(arguments.folder)
     shares = arguments.blocked
     if not biases.exists():
         print(f"No blockage is added: {biases} is missing. Give a table of measured errors with --biases.\n")

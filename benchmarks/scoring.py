@@ -145,6 +145,10 @@ def is_labelled(recording: Path) -> bool:
         return "nlos" in file.readline().strip().split(",")
 
 
+def biases_beside(folder: Path) -> Path:
+    return folder.parent / "ranging_errors" / "university.csv"
+
+
 def geometric_mean(values: Iterable[float]) -> float:
     return float(np.exp(np.mean(np.log(list(values)))))
 

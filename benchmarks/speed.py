@@ -20,6 +20,11 @@ from nlos_localization.simulation.simulator import Simulator
 _RUN = scoring.OURS[:-2]  # like the peers, it writes the track alone
 
 
+def timed_recording(recordings: list[Path]) -> Path:
+    """The one that the docs give times for, or else the first."""
+    return next((recording for recording in recordings if recording.name == "inrol_env1_filter"), recordings[0])
+
+
 def cpu_time(command: Sequence[str], recording: Path, scratch: Path) -> float:
     """Of the whole process: start-up, reading and writing too."""
     before = os.times()
@@ -61,12 +66,10 @@ def against_site_size(rounds: int) -> str:
 
 def main(argv: Sequence[str] | None = None) -> None:
     parser = scoring.recordings_parser(__doc__)
-    parser.add_argument("--recording", default="inrol_env1_filter", help="if it is not there, the first is taken")
     parser.add_argument("--rounds", type=int, default=3, help="the quickest counts; default: %(default)s")
     arguments = parser.parse_args(argv)
-    recordings = {recording.name: recording for recording in scoring.recordings_in(arguments.folder)}
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    recording = recordings.get(arguments.recording) or next(iter(recordings.values()))
+    recording = timed_recording(scoring.recordings_in(arguments.folder))
     print(markdown(against_peers(recording, arguments.rounds)), end="\n\n")
     print(against_site_size(arguments.rounds))
 

@@ -17,7 +17,7 @@ from nlos_localization.filters.link_explanations import merge, weigh
 from nlos_localization.filters.link_habits import SURELY_CLEAR, Habits, Link, noise_slope
 
 # Gauss-Markov errors: a standard deviation (m; the scale has no unit) and a correlation time (s)
-_RADIO_ERRORS = (0.1, math.inf), (0.011, math.inf), (0.05, 1.3)  # common offset, scale, common slow error
+_RADIO_ERRORS = (0.1, 3600.0), (0.011, 3600.0), (0.05, 1.3)  # common offset, scale, common slow error
 _LINK_ERRORS = (0.038, 140.0), (0.042, 2.3), (1.0, math.inf)  # offset, slow error, bias
 _COMMON_OFFSET, _SCALE, _COMMON_SLOW = range(MOTION_SIZE, MOTION_SIZE + 3)
 _BIAS_WANDER = 0.085**2  # m²/s
