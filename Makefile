@@ -2,8 +2,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
-PYTEST_ARGS ?= --numprocesses 2 --dist loadfile
+PIP := $(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check
+# Three, as the tests of the nodes wait much of the time.
+PYTEST_ARGS ?= --numprocesses 3 --dist loadfile
 
 export OPENBLAS_NUM_THREADS := 1
 ifdef ROS_DISTRO
