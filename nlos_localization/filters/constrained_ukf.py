@@ -66,7 +66,7 @@ class ConstrainedUkf(Filter):
         p_nlos, usable = self._label(epoch, residuals, variances)
         clear, blocked = usable & (p_nlos <= 0.5), usable & (p_nlos > 0.5)
         if clear.any():  # (15)-(28)
-            noise = self._stddev * np.eye(np.count_nonzero(clear))
+            noise = self._stddev * np.eye(int(clear.sum()))
             mean, root = square_root_update(mean, state_spread, range_spread[clear], noise, residuals[clear])
         if blocked.any():  # (5); in two_d_mode, the disc in which the ball meets the tag's plane
             squared_radii = (epoch.ranges[blocked] + self._margin) ** 2 - epoch.heights[blocked] ** 2

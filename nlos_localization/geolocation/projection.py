@@ -72,7 +72,7 @@ def _program(dimension: int, count: int) -> tuple[Any, Any, tuple[Any, Any, Any]
     shift = cvxpy.Variable(dimension)
     factor, offsets = cvxpy.Parameter((dimension, dimension)), cvxpy.Parameter((count, dimension))
     bounds = cvxpy.Parameter(count)
-    inside = [cvxpy.SOC(bounds[ball], factor @ shift - offsets[ball]) for ball in range(count)]
+    inside: list[Any] = [cvxpy.SOC(bounds[ball], factor @ shift - offsets[ball]) for ball in range(count)]
     return cvxpy.Problem(cvxpy.Minimize(cvxpy.sum_squares(shift)), inside), shift, (factor, offsets, bounds)
 
 
