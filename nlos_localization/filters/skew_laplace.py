@@ -106,7 +106,15 @@ class SkewLaplace(Filter):
             1e6,
             length=3,
         ),
-        Setting("skew_laplace.power_noise", (0.0, 2.0, -1.0), "The same for rx_power.", "dB", -100.0, 100.0, length=3),
+        Setting(
+            "skew_laplace.power_noise",
+            (0.0, 2.0, -1.0),
+            "Location, scale and skew of rx_power's error.",
+            "dB",
+            -100.0,
+            100.0,
+            length=3,
+        ),
         Setting("skew_laplace.reference_power", -66.0, "rx_power of a clear link at 1 m.", "dBm", -200.0, 100.0),
         Setting(
             "skew_laplace.path_loss_exponent", 2.0, "rx_power falls by 10 times this, in dB, a decade.", "", 0.1, 10.0

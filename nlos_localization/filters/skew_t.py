@@ -70,10 +70,9 @@ def marginalize(
     Section 4, by importance sampling. The uniform `draws` become values of log τ, from the highest that its prior
     allows down to what an outlier of this size needs.
     """
-    width = 4.5 / math.sqrt(prior.shape)
-    lowest = (
-        math.log(prior.shape / (prior.rate + 0.5 * (residual - prior.bias) ** 2 / variance)) - width - 3.0 / prior.shape
-    )
+    width = 4.5 / math.sqrt(prior.shape)  # 4.5 deviations of log τ; the other terms allow for its skew
+    outlier_rate = prior.rate + 0.5 * (residual - prior.bias) ** 2 / variance
+    lowest = math.log(prior.shape / outlier_rate) - width - 3.0 / prior.shape
     highest = math.log(prior.shape / prior.rate * (1.0 + 1.5 * width))
     log_tau = lowest + (highest - lowest) * draws
     tau = np.exp(log_tau)

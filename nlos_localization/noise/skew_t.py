@@ -36,7 +36,7 @@ class SkewTNoise(NamedTuple):
         return np.asarray(rng.normal(*self.sample_latent(rng, size)))
 
     def moments(self) -> tuple[float, float]:
-        """The mean and the deviation, which is infinite up to 2 degrees of freedom."""
+        """The mean and the deviation, for over 1 degree of freedom. Up to 2, the deviation is infinite."""
         dof = self.dof
         shift = self.skew * math.sqrt(dof / math.pi) * math.exp(gammaln((dof - 1) / 2) - gammaln(dof / 2))
         square = (self.scale**2 + self.skew**2) * dof / (dof - 2) if dof > 2 else math.inf
