@@ -10,7 +10,7 @@ import numpy as np
 from nlos_localization.core.arrays import Array
 from nlos_localization.core.errors import InputError
 from nlos_localization.io.columns import LENGTH, RANGE, Column
-from nlos_localization.io.tables import read_table
+from nlos_localization.io.tables import Table, read_table
 from nlos_localization.noise.fitting import fit_skew_laplace, fit_skew_t, fit_spline
 from nlos_localization.noise.skew_laplace import SkewLaplaceNoise
 from nlos_localization.noise.skew_t import SkewTNoise
@@ -18,12 +18,22 @@ from nlos_localization.noise.spline import SplineNoise
 
 _FITS = {"skew_t": fit_skew_t, "skew_laplace": fit_skew_laplace, "empirical": fit_spline}
 _DRAWS = 100_000
+_GARBAGE = 200.0  # spreads from the median
+_TRUE_RANGE = Column("true_range", LENGTH, aliases=("true_distance",))
+_ERROR = Column("error", LENGTH, aliases=("range_error",))
 _LINK = Column("link", kind=str, required=False)
 
 
 class ErrorSample(NamedTuple):
     errors: Array  # m: measured less true
     independent: float  # how many independent errors these are worth
+
+    def without_garbage(self) -> ErrorSample:
+        """One reading of kilometres, or a spreadsheet's total, would set a model's tail all by itself."""
+        if not len(self.errors):
+            return self
+        low, median, high = np.quantile(self.errors, [0.16, 0.5, 0.84])
+        return self._replace(errors=self.errors[np.abs(self.errors - median) <= _GARBAGE * (high - low) / 2])
 
     def tolerance(self) -> float:
         """The gap that chance alone stays under, 19 times in 20: the Dvoretzky-Kiefer-Wolfowitz bound."""
@@ -49,17 +59,13 @@ def fit_noise_models(errors: Array) -> dict[str, FittedModel]:
 
 def read_errors(path: Path) -> ErrorSample:
     """A table with the column `error`, or `range` and `true_range`. The rows of one `link` count as one."""
-    true_range = Column("true_range", LENGTH, aliases=("true_distance", "truth"))
     try:
-        table = read_table(path, (RANGE, true_range, _LINK), gaps=True)
+        Table(path, (_ERROR,))
+    except InputError:
+        table = read_table(path, (RANGE, _TRUE_RANGE, _LINK), gaps=True)
         errors = table["range"] - table["true_range"]
-    except InputError as first:
-        try:
-            table = read_table(path, (Column("error", LENGTH, aliases=("range_error",)), _LINK), gaps=True)
-        except InputError as second:
-            if "header" not in str(second):
-                raise
-            raise InputError(f"{first}{', or the one column error' if 'header' in str(first) else ''}") from None
+    else:
+        table = read_table(path, (_ERROR, _LINK), gaps=True)
         errors = table["error"]
     known = np.isfinite(errors)
     return ErrorSample(errors[known], len(set(table["link"][known])) if "link" in table else known.sum())

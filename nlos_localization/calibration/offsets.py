@@ -61,7 +61,13 @@ def fit_offsets(
 
     if not true_track:
         track_stddev = _TRACK_STDDEV * np.array([1.0, 1.0, not settings["two_d_mode"]])
-        return described(*fit_presuming_typical(seen, prior, fixed, start, settings, track_stddev))
+        result = described(*fit_presuming_typical(seen, prior, fixed, start, settings, track_stddev))
+        # A track fitted to skewed errors makes all ranges seem short, by less than their scatter.
+        shared = float(np.mean(result.site.offsets - prior.offsets))
+        if abs(shared) > result.fit.errors.stddev:
+            return result
+        site = result.site._replace(common_offset=result.site.common_offset - shared)
+        return result._replace(site=site, errors=result.errors + shared / site.scale)
     result, span = against_truth(_SPREADS[2]), range_span(seen)
     # A slope over a few metres may be the bend of short ranges, and must not be carried across a large site.
     slight = abs(result.site.scale - prior.scale) * span < POWER_BEND

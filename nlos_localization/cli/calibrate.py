@@ -29,7 +29,12 @@ from nlos_localization.settings import Settings
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("input", type=Path, metavar="INPUT", help="a recording, a bag, or a table of ranging errors")
+    parser.add_argument(
+        "input",
+        type=Path,
+        metavar="INPUT",
+        help="a recording, a bag, or a table with the column error, or range and true_range",
+    )
     parser.add_argument("--out", type=Path, required=True, metavar="FILE", help="the parameter file to write")
     parser.add_argument("--plot", type=Path, metavar="FILE", help="the fits as PNG, SVG or PDF; default: OUT.png")
     parser.add_argument(
@@ -67,6 +72,9 @@ def run(arguments: Namespace) -> None:
         sample = calibration.errors()
         values = _with_anchors(source.settings, _anchors_file(source, arguments.anchors)) | calibration.parameters()
 
+    count, sample = len(sample.errors), sample.without_garbage()
+    if garbage := count - len(sample.errors):
+        print_notes([f"{garbage} of {count} errors are far beyond all others, and are left out of the noise models"])
     models = fit_noise_models(sample.errors)
     for fitted in models.values():
         values |= fitted.model.parameters()

@@ -82,7 +82,7 @@ def test_a_calibration_loads_from_anywhere_and_lowers_the_error_of_another_run(t
 
 
 def test_calibrate_fits_a_table_of_errors_and_keeps_the_parameters(tmp_path):
-    errors = np.random.default_rng(0).laplace(0.05, 0.1, 1000)
+    errors = [*np.random.default_rng(0).laplace(0.05, 0.1, 1000), 167_772.0]
     (tmp_path / "errors.csv").write_text("error (mm)\n" + "\n".join(f"{1000 * error:.0f}" for error in errors))
     assert command("calibrate errors.csv --set filter=skew_laplace --out params.yaml --plot fits.svg") == 0
     settings = load_settings("params.yaml")
@@ -117,7 +117,7 @@ def test_coverage_draws_and_warns_of_height_unless_the_robot_is_on_the_floor(tmp
         ("survey run --out new", "only 10 of its ranges"),
         ("calibrate run --out run/params.yaml", "replace an input"),
         ("calibrate run --out new --plot fits.doc", ".png"),
-        ("calibrate run/anchors.csv --out new", "or the one column error"),
+        ("calibrate run/ranges.csv --out new", "no column true_range"),
         ("coverage run/anchors.csv --out run/anchors.csv", "replace an input"),
         ("coverage run --tag-height nan", "--tag-height"),
     ],
