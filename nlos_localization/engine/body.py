@@ -80,6 +80,10 @@ class Body:
         forward, left, up = (sum(axis) / len(axis) for axis in zip(*self._arms.values()))
         return np.array([x + cos * forward - sin * left, y + sin * forward + cos * left, z + up])
 
+    def rise(self) -> float:
+        """How far the middle of the tags is above the tracked point."""
+        return sum(arm[2] for arm in self._arms.values()) / len(self._arms)
+
     def tag(self, state: State, tag: str | None, t: float) -> tuple[Array, Array]:
         """A tag's position and velocity at t, and their derivative by the state."""
         return _point(state.mean, self.posture, self._arms[tag], t - state.t)

@@ -156,7 +156,9 @@ class Health:
                 yield problem("no_known_tag", seen=some_ids(screen.unlisted_tags), configured=some_ids(screen.tags))
         if not screen.tags and len(screen.unlisted_tags) > 1:
             yield problem("several_tags", seen=some_ids(screen.unlisted_tags))
-        if screen.misfit:
+        if screen.misfit == "floor":
+            yield problem("wrong_floor")
+        elif screen.misfit:
             yield problem("wrong_unit", size=screen.misfit)
         if screen.all_constant:
             yield problem("ranges_constant")
@@ -175,6 +177,8 @@ class Health:
             yield problem("blind", quiet=t - self._used)
         if tracker.height_unobservable:
             yield problem("flat_geometry")
+        if tracker.anchors_in_line:
+            yield problem("line_geometry")
         recent = {code: found for code, (when, found) in self._events.items() if t - when < NOTICE}
         yield from (recent | {found.code: found for found in self._new_events()}).values()
 

@@ -16,7 +16,7 @@ from nlos_localization.geolocation.startup import Fix, Snapshot
 
 PERIOD = 0.25  # s between checks of the track
 _FRESH = 1.5  # s: older ranges are left out
-_PATIENCE = 3.0  # s to wait for a third anchor
+_PATIENCE = 3.0  # s to wait for the remaining anchors
 _MOST_ANCHORS = 24
 _SPREAD = 1.5  # a clear link's error with its offset, in range_stddev
 _ALLOWANCE = 8.0  # of log-likelihood, by which a fix may beat a sound track: it has free parameters
@@ -55,16 +55,16 @@ class Lookout:
 
     def first_fix(self, measured: Range, radio: Radio) -> Fix | None:
         """Hear a range. Once every anchor in view has answered, the fix."""
-        self._began = min(self._began, measured.t)
         self._forget_stale(measured.t)
+        self._began = min(self._began, measured.t) if self._latest else measured.t
         self._repeats += measured.anchor in self._latest
         self.hear(measured)
-        heard = len(self._latest)
-        if heard < len(self._site.anchors) and self._repeats < heard:
-            return None
-        if heard < (3 if measured.t - self._began < _PATIENCE else min(3, len(self._site.anchors))):
-            return None
-        return self._snapshot(measured.t, np.zeros(3), radio)[1].solve()
+        heard, configured = len(self._latest), len(self._site.anchors)
+        if measured.t - self._began < _PATIENCE:
+            ready = heard >= 3 and (heard == configured or self._repeats >= heard)
+        else:  # a slow radio's ranges go stale before any anchor answers again
+            ready = heard >= min(3, configured)
+        return self._snapshot(measured.t, np.zeros(3), radio)[1].solve() if ready else None
 
     def challenge(self, t: float, position: Array, velocity: Array, radio: Radio) -> Fix | None:
         """A fix, if for some time fixes have explained the ranges far better than the track at `position`."""
@@ -116,6 +116,6 @@ class Lookout:
         anchors = np.array([self._site.anchors[name] for name in names]) + np.multiply.outer(ages, velocity)
         scaled = radio.scale_stddev * min(sum(ranges) / len(ranges), LONGEST_SCALED)
         stddev = math.hypot(self._stddev, radio.noise, scaled, 0.2 * sum(ages) / len(ages))
-        height = (self._site.height, self._site.height_stddev) if self._height is None else (self._height, 0.0)
+        height = self._site.height_among(names) if self._height is None else (self._height, 0.0)
         blocked, bias = min(max(radio.blocked, 0.2), 0.7), max(radio.bias / stddev, Snapshot.bias)
         return names, Snapshot(anchors, np.array(ranges), stddev, *height, blocked, bias)

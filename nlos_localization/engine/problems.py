@@ -85,6 +85,11 @@ PROBLEMS = {
         "Check the unit of the ranges, and that the anchors' positions are in metres",
         severe=True,
     ),
+    "wrong_floor": Entry(
+        "Most ranges are shorter than the anchors' height over the tag, with the body at z = 0 as two_d_mode has it",
+        "Give the anchors' heights from the robot's floor and the tag's in tags.<id>.position, or unset two_d_mode",
+        severe=True,
+    ),
     "several_tags": Entry(
         "Ranges come from the tags {seen}, and all are taken for one tag at the body's origin",
         "List this robot's tags in tags.ids, each with its tags.<id>.position",
@@ -140,6 +145,10 @@ PROBLEMS = {
     "flat_geometry": Entry(
         "The anchors are nearly in one plane, so ranges say little of the height",
         "Set two_d_mode for a ground robot, or tag_side, or mount anchors at different heights",
+    ),
+    "line_geometry": Entry(
+        "Seen from above the anchors are in one line, so ranges cannot tell on which side of it the robot is",
+        "Mount an anchor well off the line, or give the pose at the start",
     ),
     "restarted": Entry(
         "The track no longer fitted the ranges, and was started again",

@@ -71,11 +71,13 @@ class RangeScreen:
         self.unlisted_tags: list[str] = []  # likewise
         self.all_constant = False
         self._slack = 100.0 * settings["range_stddev"]  # m that blocked links may add
+        self._tag_heights = [settings[f"tags.{tag}.position"][2] for tag in self.tags] or [0.0]
+        self._level: bool = settings["two_d_mode"]
         self._misfits: deque[str] = deque(maxlen=3)  # of the last reviews
 
     @property
     def misfit(self) -> str:
-        """How ranges and layout keep failing to fit: "long", "short", or not at all."""
+        """How ranges and layout keep failing to fit: "long", "short", "floor", or not at all."""
         return self._misfits[0] if self._misfits and self._misfits.count(self._misfits[0]) == 3 else ""
 
     def is_ours(self, tag: str | None) -> bool:
@@ -118,12 +120,12 @@ class RangeScreen:
     def review(self, t: float, driven: float) -> None:
         """`driven` is the distance that the wheels have covered so far."""
         self._links = {key: link for key, link in self._links.items() if t - link.newest < _FORGOTTEN}
-        self._misfits.append(self._triangle_test(t))
+        fresh = {anchor: link.value for (anchor, _), link in self._links.items() if t - link.newest < _FRESH}
+        self._misfits.append(self._triangle_test(fresh) or self._floor_test(fresh))
         self._find_frozen(driven)
 
-    def _triangle_test(self, t: float) -> str:
+    def _triangle_test(self, fresh: Mapping[str, float]) -> str:
         """Two ranges and their anchors' distance make a triangle wherever the tag is, unless their units differ."""
-        fresh = {anchor: link.value for (anchor, _), link in self._links.items() if t - link.newest < _FRESH}
         long = short = 0
         for (one, first), (other, second) in pairwise(fresh.items()):
             between = math.dist(self._anchors[one], self._anchors[other])
@@ -131,6 +133,14 @@ class RangeScreen:
             short += 3.0 * (first + second) < between
         most = max(len(fresh) / 2, 3)  # one bad anchor spoils two triangles
         return "long" if long >= most else "short" if short >= most else ""
+
+    def _floor_test(self, fresh: Mapping[str, float]) -> str:
+        """No range is shorter than its anchor's height over the tag."""
+        if not self._level:
+            return ""
+        heights = {name: min(abs(self._anchors[name][2] - z) for z in self._tag_heights) for name in fresh}
+        short = sum(value + 0.1 * self._slack < heights[name] for name, value in fresh.items())
+        return "floor" if short > len(fresh) / 2 else ""
 
     def _find_frozen(self, driven: float) -> None:
         """Equal values prove nothing by themselves: a still tag's quantized ranges repeat, and a simulator's without

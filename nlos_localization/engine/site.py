@@ -1,4 +1,4 @@
-"""The anchors, and what their layout says about the tag's height."""
+"""The anchors, and what their layout says about the tag's place."""
 
 from __future__ import annotations
 
@@ -18,11 +18,13 @@ class Site:
         positions = np.array(list(anchors.values()), dtype=float)
         self.origin = np.array([*positions[:, :2].mean(axis=0).round(), 0.0])
         self.anchors = dict(zip(anchors, map(tuple, (positions - self.origin).tolist())))
-        self.offsets = {name: settings[f"anchors.{name}.offset"] for name in anchors if name}
+        self.offsets = {name: settings[f"anchors.{name}.offset"] if name else 0.0 for name in anchors}
         heights = positions[:, 2]
         self.plane, lowest = float(heights.mean()), float(heights.min())
         spread = min(float(np.linalg.norm(positions[:, :2].std(axis=0))), 10.0)
         self.flat = bool(heights.std() <= max(_FLAT * spread, 0.5 * settings["range_stddev"]))
+        across, along = np.sqrt(np.abs(np.linalg.eigvalsh(np.cov((positions - self.origin)[:, :2].T, bias=True))))
+        self.in_line = len(anchors) > 2 and bool(across <= _FLAT * min(along, 10.0))
         side = settings["tag_side"]
         self.side_is_a_guess = side == "auto"
         self.side = -1.0 if side == "below" or (side == "auto" and self.plane > _OVERHEAD) else 1.0
@@ -34,3 +36,9 @@ class Site:
         else:
             self.height = min(self.plane - 0.5, lowest + 1.0)
         self.height_stddev = 0.7 * max(1.0, float(np.ptp(heights)) / 2, 10.0 * settings["range_stddev"])
+
+    def height_among(self, heard: Sequence[str]) -> tuple[float, float]:
+        """`height` and its standard deviation. On several floors, tag_side refers to the anchors that are heard."""
+        if self.flat or self.side_is_a_guess:
+            return self.height, self.height_stddev
+        return sum(self.anchors[name][2] for name in heard) / len(heard) + self.side, self.height_stddev

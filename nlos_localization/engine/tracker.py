@@ -72,6 +72,10 @@ class Tracker:
     def height_unobservable(self) -> bool:
         return self._site.flat and not self._flat
 
+    @property
+    def anchors_in_line(self) -> bool:
+        return self._site.in_line
+
     def offset(self, anchor: str) -> float:
         """How much too long the anchor reads when clear, beyond its calibration, as far as the filter has learnt."""
         return self._joint.offset(self._state, anchor) if self._joint and self._state else 0.0
@@ -132,7 +136,7 @@ class Tracker:
         spread = np.array(covariance, dtype=float)[:3, :3] + 1e-4 * np.eye(3)
         place = np.asarray(position) - self._site.origin + centre
         if covariance[2][2] <= 0.0 and not self._flat:  # RViz gives a pose on the floor, and no height
-            place[2] = self._state.mean[2] if self._state else self._site.height
+            place[2] = self._body.centre(self._state)[2] if self._state else self._site.height
             spread[2, 2] = self._site.height_stddev**2
         self._given_pose = self._at_rest(place, spread), (yaw, float(covariance[5][5]))
         if self._state:
@@ -210,7 +214,10 @@ class Tracker:
 
     def _predict(self, state: State, t: float) -> None:
         blind_for = t - self._last_range
-        self._motion.prepare(state, t, blind_for)
+        self._motion.learn(state, t)
+        if (model := self._motion.best_model(t, blind_for)) != self._motion.model:
+            self._switch(state, model)
+        self._motion.review_attitude(state, t)
         if self._history is not None:
             self._history.end(state, Body(self._motion, self._tags).posture)
         state.t = max(state.t, t - _LONGEST_STEP)
@@ -224,16 +231,25 @@ class Tracker:
         if blind_for > self._timeout and state.covariance[0, 0] + state.covariance[1, 1] > self._lost_variance:
             self._searching = True
 
+    def _switch(self, state: State, model: str) -> None:
+        """Each model tracks another point of the body, so to the smoother a switch is a step."""
+        if self._history is not None:
+            self._history.end(state, self._body.posture)
+        step = self._motion.switch(state, model)
+        if self._history is not None:
+            self._history.continued(state, step.transition)
+
     def _radio(self) -> Radio:
         return self._joint.radio(self._state) if self._joint and self._state else Radio()
 
     def _stay_on_side(self, state: State) -> None:
         """Ranges cannot tell a tag from its mirror image in the anchors' plane. An IMU can: it feels the crossing."""
-        if self._motion.model == INERTIAL and self._site.side_is_a_guess:
+        if not self.height_unobservable or (self._motion.model == INERTIAL and self._site.side_is_a_guess):
             return
-        if self.height_unobservable and (state.mean[2] - self._site.plane) * self._site.side < 0.0:
-            state.mean[2], state.mean[5] = 2.0 * self._site.plane - state.mean[2], -state.mean[5]
+        mirror = self._site.plane - self._body.rise()
+        if (state.mean[2] - mirror) * self._site.side < 0.0:
+            state.mean[2], state.mean[5] = 2.0 * mirror - state.mean[2], -state.mean[5]
             state.covariance[2:6:3] *= -1.0
             state.covariance[:, 2:6:3] *= -1.0
             if self._history is not None:
-                self._history.mirrored(self._site.plane)
+                self._history.mirrored(mirror)

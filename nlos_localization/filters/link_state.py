@@ -50,7 +50,7 @@ class LinkState(JointFilter):
 
     def begin(self, state: State) -> None:
         state.extend([stddev**2 for stddev, _ in _RADIO_ERRORS])
-        self._lay_out(state)
+        self._lay_out()
 
     def restart(self) -> None:
         for link in self._links.values():
@@ -145,10 +145,10 @@ class LinkState(JointFilter):
             link = self._links[tag, measured.anchor] = Link(unused.index, unused.rows)
         else:
             link = self._links[tag, measured.anchor] = Link(state.extend(variances), np.empty(0))
-            self._lay_out(state)
+            self._lay_out()
         return link
 
-    def _lay_out(self, state: State) -> None:
+    def _lay_out(self) -> None:
         count = len(self._links)
         stddevs, times = np.array([(0.0, math.inf)] * MOTION_SIZE + [*_RADIO_ERRORS, *_LINK_ERRORS * count]).T
         self._rates, self._variances = 1.0 / times, stddevs**2

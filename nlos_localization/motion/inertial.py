@@ -29,13 +29,14 @@ class Inertial:
         self.lean = rotations.LEVEL
         self.acceleration = np.zeros(3)  # in the map frame, over the last step
 
-    def align(self, state: State, force: Array) -> None:
+    def align(self, step: Step, force: Array) -> None:
         """Start with gravity along this specific force."""
         x, y, z = force.tolist()
         level = math.hypot(x, y)
         scale = math.atan2(level, z) / level if level > 1e-9 else 0.0
         self.lean = rotations.from_rotation_vector(y * scale, -x * scale, 0.0)
-        state.replace(TILT, 0.0, _TILT_STDDEV**2 * np.eye(2))
+        step.mean[TILT] = step.transition[TILT] = 0.0
+        step.noise[TILT, TILT] = _TILT_STDDEV**2 * np.eye(2)
 
     def level(self, state: State, force: Array, dt: float) -> None:
         """Without a heading, ranges say nothing of the tilt. The mean of the specific force does: it points up."""

@@ -29,6 +29,8 @@ _FADE_TIME = 2.0  # s, of the velocity while no range arrives
 _TOLERANCE = 0.27
 _CLIMB_TIME = 2.0  # s: nothing climbs for long
 _LONGEST_INERTIAL = 10.0  # s without a range: by then an IMU alone is worse than standing still
+_PARKED = 2.0  # s of wheels that read exactly zero
+_PARKED_TURN = 0.05  # rad/s: a parked robot's gyro reads less, unless the robot is being turned
 
 
 class Motion:
@@ -56,6 +58,7 @@ class Motion:
         self._free = Agility((3, 4), 0.38, 100.0, tolerance), Agility((5,), 1e-3, 100.0, tolerance)
         self._aided = Agility((3, 4), 0.25, 1e4, tolerance), Agility((5,), 0.25, 1e4, tolerance)
         self._slip = Agility((0, 1), 0.1, 1e3, tolerance)
+        self._parked_for = 0.0
         self._in_use: tuple[Agility, ...] = ()
         self._predicted: tuple[list[float], list[float]] = [], []
 
@@ -95,33 +98,50 @@ class Motion:
         """Set the position and velocity of the tags' centre, and the yaw with its variance. Biases stay."""
         state.replace(slice(0, 6), *tags)
         state.replace(HEADING, *(heading.from_yaw(*yaw) if yaw else (0.0, 0.5 * np.eye(2))))
-        self.model, self.step_time, self._in_use = CONSTANT_VELOCITY, _STEP, ()
+        self._choose(CONSTANT_VELOCITY)
+        self._in_use = ()
         self.heading = heading.Heading()
         self.heading.review(state)
         if self._flat:
             state.replace(slice(2, 3), self.reference[2], 0.0)
             state.replace(slice(5, 6), 0.0, 0.0)
 
-    def prepare(self, state: State, t: float, blind_for: float) -> None:
-        """Learn from the updates since the last step, and choose the model for the next."""
-        dt = t - state.t
+    def learn(self, state: State, t: float) -> None:
+        """Learn the process noise from the updates since the last step."""
         for agility in self._in_use:
-            agility.learn(state, *self._predicted, dt)
-        model = INERTIAL if self._imu.alive(t) and blind_for < _LONGEST_INERTIAL else CONSTANT_VELOCITY
+            agility.learn(state, *self._predicted, t - state.t)
+
+    def best_model(self, t: float, blind_for: float) -> str:
         if self._odometry.alive(t):
-            model = WHEEL_ODOMETRY
-        if model != self.model:
-            self._switch(state, model)
+            return WHEEL_ODOMETRY
+        return INERTIAL if self._imu.alive(t) and blind_for < _LONGEST_INERTIAL else CONSTANT_VELOCITY
+
+    def switch(self, state: State, model: str) -> Step:
+        """Move the state over to the point that this model tracks."""
+        step = Step.standstill(state)
+        old = rotations.to_matrix(self.lean).dot(self.reference)
+        self._choose(model)
+        if model == INERTIAL:
+            self._inertial.align(step, self._latest_force())
+        x, y, z = (rotations.to_matrix(self.lean).dot(self.reference) - old).tolist()
+        step.transition[0:2, HEADING] = heading.times(x, y)
+        step.mean[POSITION] = step.transition[POSITION].dot(step.mean) + (0.0, 0.0, z)
+        step.noise[VELOCITY, VELOCITY] = np.diag([0.01, 0.01, 0.0])
+        state.propagate(*step)
+        return step
+
+    def review_attitude(self, state: State, t: float) -> None:
         self.heading.review(state)
-        if model == INERTIAL and not self.heading.known:
-            self._inertial.level(state, self._imu_to_body[:3].dot(self._imu.latest), dt)
+        if self.model == INERTIAL and not self.heading.known:
+            self._inertial.level(state, self._latest_force(), t - state.t)
 
     def advance(self, state: State, t: float, blind: bool) -> Step:
         dt = t - state.t
         imu = self._imu_to_body.dot(self._imu.take(t, dt)) if self._imu.alive(t) else None
         if self.model == WHEEL_ODOMETRY:
-            gyro = None if imu is None else imu.item(5)
             odometry = self._odometry.take(t, dt)
+            self._parked_for = 0.0 if any(odometry) else self._parked_for + dt
+            gyro = None if imu is None or self._only_drifts(state, imu.item(5)) else imu.item(5)
             step = wheels.roll(state, self.heading, dt, odometry, gyro, self._slip.factor)
             self.rate = np.array([0.0, 0.0, odometry[2] if gyro is None else gyro - state.mean[GYRO_BIAS][2]])
             in_use: tuple[Agility, ...] = (self._slip,)
@@ -150,15 +170,13 @@ class Motion:
             self._in_use, self._predicted = in_use, (step.mean.tolist(), state.covariance.diagonal()[:6].tolist())
         return step
 
-    def _switch(self, state: State, model: str) -> None:
-        old = rotations.to_matrix(self.lean).dot(self.reference)
+    def _choose(self, model: str) -> None:
         self.model, self.rate = model, np.zeros(3)
         self.step_time = _INERTIAL_STEP if model == INERTIAL else _STEP
-        if model == INERTIAL:
-            self._inertial.align(state, self._imu_to_body[:3].dot(self._imu.latest))
-        x, y, z = (rotations.to_matrix(self.lean).dot(self.reference) - old).tolist()
-        step = Step.standstill(state)
-        step.transition[0:2, HEADING] = heading.times(x, y)
-        step.mean[POSITION] = step.transition[POSITION].dot(step.mean) + (0.0, 0.0, z)
-        step.noise[VELOCITY, VELOCITY] = np.diag([0.01, 0.01, 0.0])
-        state.propagate(*step)
+
+    def _latest_force(self) -> Array:
+        return self._imu_to_body[:3].dot(self._imu.latest)
+
+    def _only_drifts(self, state: State, gyro: float) -> bool:
+        """Ranges cannot show a parked robot's gyro bias, which would turn the heading away within a minute."""
+        return self._parked_for > _PARKED and abs(gyro - state.mean[GYRO_BIAS][2]) < _PARKED_TURN
