@@ -7,8 +7,16 @@ import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from nlos_localization.cli.commissioning import truth_from
-from nlos_localization.cli.options import add_input_arguments, input_from, print_notes, progress
+from nlos_localization.cli.commissioning import print_warnings, truth_from
+from nlos_localization.cli.options import (
+    add_input_arguments,
+    add_truth_argument,
+    check_report_name,
+    check_table_name,
+    input_from,
+    print_notes,
+    progress,
+)
 from nlos_localization.core.errors import InputError
 from nlos_localization.evaluation.comparison import TICK, Comparison
 from nlos_localization.evaluation.summary import FIGURES, markdown, summarize
@@ -22,8 +30,10 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--filter", action="append", metavar="NAME", help="a filter to run; may be repeated; default: all"
     )
-    parser.add_argument("--truth", metavar="FILE|TOPIC", help="a track, or a bag's pose topic; default: the input's")
-    parser.add_argument("--jobs", type=int, default=os.cpu_count() or 1, metavar="N", help="default: one for each core")
+    add_truth_argument(parser)
+    parser.add_argument(
+        "--jobs", type=int, default=os.cpu_count() or 1, metavar="N", help="processes; default: one for each core"
+    )
     parser.add_argument("--out", type=Path, metavar="FILE", help="write every figure as CSV, in SI units")
     parser.add_argument("--report", type=Path, metavar="FILE", help="write a self-contained HTML page of plots")
 
@@ -38,6 +48,8 @@ def run(arguments: Namespace) -> int:
     source = input_from(arguments)
     truth = truth_from(source, arguments.truth)
     check_outputs([arguments.out, arguments.report], source.files)
+    check_table_name("--out", arguments.out)
+    check_report_name(arguments.report)
 
     names = list(dict.fromkeys(arguments.filter or [source.settings["filter"], "ekf", *filter_names()]))
     comparison = Comparison(source, names, arguments.jobs)
@@ -53,6 +65,7 @@ def run(arguments: Namespace) -> int:
     if truth is None:
         print_notes(["without --truth the table shows how well the filters agree, not how accurate they are"])
     print(markdown(summary.table()), flush=True)
+    print_warnings(comparison.warnings)
     for failure in failures:
         print(f"error: {failure}", file=sys.stderr)
     if arguments.out:
@@ -61,6 +74,6 @@ def run(arguments: Namespace) -> int:
     if arguments.report:
         from nlos_localization.evaluation.report import write_report
 
-        notes, title = [*failures, *comparison.notes], source.path.resolve().name
+        notes, title = [*failures, *comparison.notes, *comparison.warnings], source.path.resolve().name
         write_report(arguments.report, title, source.anchors, comparison.runs, truth, notes, comparison.speeds)
     return 1 if failures else 0

@@ -5,6 +5,7 @@ from __future__ import annotations
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
+from nlos_localization.cli.options import check_table_name, print_notes
 from nlos_localization.core.errors import InputError
 from nlos_localization.evaluation.metrics import SETTLE, evaluate
 from nlos_localization.evaluation.summary import FIGURES, cell, heading, markdown
@@ -27,10 +28,17 @@ def run(arguments: Namespace) -> None:
     if not arguments.settle >= 0:
         raise InputError(f"--settle must be at least 0 s, not {arguments.settle}")
     if arguments.track.is_dir() or is_bag(arguments.track):
-        raise InputError(f"TRACK must be a CSV or TUM file, not {arguments.track}: make one with `run --out track.csv`")
+        raise InputError(
+            f"TRACK must be a CSV or TUM file, not {arguments.track}: make one with `run --out track.csv`, "
+            "and give it before TRUTH"
+        )
+    check_table_name("--out", arguments.out)
     truth, files = _read_truth(arguments.truth)
     check_outputs([arguments.out], [arguments.track, *files])
-    figures = evaluate(read_track(arguments.track), truth, arguments.settle)
+    track = read_track(arguments.track)
+    if truth.covariance is not None and track.covariance is None:
+        print_notes(["only TRUTH has a covariance, so the two may be swapped: the track comes first"])
+    figures = evaluate(track, truth, arguments.settle)
     rows = [[heading(name), cell(name, value), FIGURES[name].meaning] for name, value in figures.items()]
     print(markdown([["figure", "value", "meaning"], *rows], text_columns=(0, 2)))
     if arguments.out:
@@ -43,5 +51,8 @@ def _read_truth(path: Path) -> tuple[Track, list[Path]]:
         return read_track(path), [path]
     source = open_input(path, need_anchors=False)
     if (truth := source.truth()) is None:
-        raise InputError(f"{path} has no truth.csv, nor one pose topic named like /truth: name a CSV or TUM file")
+        raise InputError(
+            f"{path} has no truth.csv, nor one pose topic named like /truth: name a CSV or TUM file, "
+            "or another topic with `compare --truth TOPIC`"
+        )
     return truth, source.files

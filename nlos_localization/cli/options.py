@@ -8,10 +8,13 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, TypeVar
 
+from nlos_localization.core.errors import InputError
 from nlos_localization.io.input import Input, open_input
 from nlos_localization.io.parameters import parse_overrides
 
 Item = TypeVar("Item")
+
+_NOT_CSV = ".png .jpg .svg .pdf .html .htm .json .yaml .yml .xls .xlsx .parquet .npy .npz .mat .h5 .gz .zip"
 
 
 def add_input_arguments(parser: ArgumentParser, with_filter: bool = True) -> None:
@@ -29,6 +32,25 @@ def add_settings_arguments(parser: ArgumentParser, with_filter: bool = True) -> 
     parser.add_argument(
         "--set", action="append", default=[], metavar="KEY=VALUE", help="set one parameter; may be repeated"
     )
+
+
+def add_truth_argument(parser: ArgumentParser, note: str = "") -> None:
+    parser.add_argument(
+        "--truth", metavar="FILE|TOPIC", help=f"a known track, or a bag's pose topic{note}; default: the input's own"
+    )
+
+
+def check_table_name(flag: str, path: Path | str | None) -> None:
+    """Refuse a name that promises a format which is not written."""
+    if path and (suffix := Path(path).suffix.lower()) in _NOT_CSV.split():
+        raise InputError(f"{flag} writes no {suffix} file: end the name in .csv, or see --help")
+
+
+def check_report_name(path: Path | None) -> None:
+    if path and path.is_dir():
+        raise InputError(f"--report {path} is a folder: name a file, such as {path / 'report.html'}")
+    if path and path.suffix.lower() not in (".html", ".htm", ""):
+        raise InputError(f"--report writes a web page, not {path.suffix}: end the name in .html")
 
 
 def overrides_from(arguments: Namespace) -> dict[str, Any]:

@@ -9,13 +9,22 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from pathlib import Path
 
-from nlos_localization.cli.options import add_input_arguments, input_from, print_notes, progress
+from nlos_localization.cli.commissioning import truth_from
+from nlos_localization.cli.options import (
+    add_input_arguments,
+    add_truth_argument,
+    check_report_name,
+    check_table_name,
+    input_from,
+    print_notes,
+    progress,
+)
 from nlos_localization.core.errors import InputError
 from nlos_localization.core.results import Estimate, LinkReport
 from nlos_localization.io.atomic import check_outputs
 from nlos_localization.io.input import Input
 from nlos_localization.io.replay import replay
-from nlos_localization.io.tracks import links_writer, track_writer
+from nlos_localization.io.tracks import Track, links_writer, track_writer
 from nlos_localization.localizer import Localizer
 
 MAX_SMOOTHED = 500_000  # measurements; the smoother keeps a belief for each step of the motion
@@ -28,6 +37,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--links", type=Path, metavar="FILE", help="CSV of what became of each range")
     parser.add_argument("--report", type=Path, metavar="FILE", help="HTML page of the track, its error and the links")
+    add_truth_argument(parser, ", for the report")
     parser.add_argument(
         "--smooth",
         action="store_true",
@@ -36,8 +46,16 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
+    if not arguments.out:
+        raise InputError("--out is empty: name the track's file, such as track.csv")
+    if arguments.truth and not arguments.report:
+        raise InputError("--truth serves the report: add --report FILE, or use `evaluate` or `compare`")
     source = input_from(arguments)
+    truth = truth_from(source, arguments.truth) if arguments.report else None
     check_outputs([arguments.out, arguments.links, arguments.report], source.files)
+    check_table_name("--out", arguments.out)
+    check_table_name("--links", arguments.links)
+    check_report_name(arguments.report)
     if arguments.smooth and (size := source.size()) > MAX_SMOOTHED:
         raise InputError(
             f"--smooth takes up to {MAX_SMOOTHED:,} measurements, and {source.path} has about {size:,}: "
@@ -52,7 +70,7 @@ def run(arguments: Namespace) -> None:
         pose_sinks = [stack.enter_context(track_writer(arguments.out, source.settings))]
         link_sinks = [stack.enter_context(links_writer(arguments.links))] if arguments.links else []
         if arguments.report:
-            record, write_report = _report(arguments.report, source, localizer)
+            record, write_report = _report(arguments.report, source, localizer, truth)
             pose_sinks.append(record)
             link_sinks.append(record)
         for result in results:
@@ -65,7 +83,10 @@ def run(arguments: Namespace) -> None:
                     pose_sink(result)
         _summarize(source, localizer)
         if not poses:
-            raise InputError(f"the ranges in {source.path} never gave a position, so nothing was written")
+            raise InputError(
+                f"the ranges in {source.path} never gave a position, so nothing was written: "
+                "`nlos-localization inspect` may say why"
+            )
     if arguments.report:
         write_report()
     written = ", ".join(str(path) for path in (arguments.out, arguments.links, arguments.report) if path)
@@ -86,13 +107,13 @@ def _smoothed(results: Iterable[Estimate | LinkReport], localizer: Localizer) ->
 
 
 def _report(
-    path: Path, source: Input, localizer: Localizer
+    path: Path, source: Input, localizer: Localizer, truth: Track | None
 ) -> tuple[Callable[[Estimate | LinkReport], None], Callable[[], None]]:
     """A function that takes each result, and one that then writes the page."""
     from nlos_localization.evaluation.recorder import Recorder
     from nlos_localization.evaluation.report import write_report
 
-    recorder, truth = Recorder(), source.truth()
+    recorder = Recorder()
 
     def write() -> None:
         runs = {source.settings["filter"]: recorder.finish()}
@@ -115,6 +136,7 @@ def _summarize(source: Input, localizer: Localizer) -> None:
             print(f"{name}: {received:,} read, dropped {reasons or 'none'}", file=sys.stderr)
     if status.motion_model:
         heading = "known" if status.heading_known else "unknown"
-        print(f"motion model {status.motion_model}, heading {heading}, {status.restarts} restarts", file=sys.stderr)
+        restarts = f"{status.restarts} restart{'s' * (status.restarts != 1)}"
+        print(f"motion model {status.motion_model}, heading {heading}, {restarts}", file=sys.stderr)
     for problem in localizer.problems_seen():
         print(f"warning: {problem.message} [{problem.code}]", file=sys.stderr)

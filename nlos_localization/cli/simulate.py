@@ -35,7 +35,7 @@ def add_arguments(parser: ArgumentParser) -> None:
             default=option.default,
             choices=option.choices or None,
             metavar=None if option.choices else option.unit.upper() or "N",
-            help=f"{option.help} Default: {option.default}",
+            help=_help(option),
         )
 
 
@@ -55,6 +55,12 @@ def run(arguments: Namespace) -> None:
     else:
         _write_recording(out, simulator, steps, duration)
     print(f"wrote {duration:g} s to {out}")
+
+
+def _help(option: Setting) -> str:
+    """A declaration's sentences, in the style of the other commands' help."""
+    clauses = (sentence[0].lower() + sentence[1:] for sentence in option.help.rstrip(".").split(". "))
+    return f"{'; '.join(clauses)}; default: {str(option.default).removesuffix('.0')}"
 
 
 def _flag(option: Setting) -> str:

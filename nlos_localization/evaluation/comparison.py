@@ -49,9 +49,14 @@ class Comparison:
 
     @property
     def notes(self) -> list[str]:
-        """On the input, then the problems that the first filter met."""
+        """On the input."""
+        return next((outcome.input_notes for outcome in self._of_kind(_Outcome).values()), [])
+
+    @property
+    def warnings(self) -> list[str]:
+        """The problems that the first filter met."""
         for name, outcome in self._of_kind(_Outcome).items():
-            return [*outcome.input_notes, *(f"{name}: {problem}" for problem in outcome.problems)]
+            return [f"{name}: {problem}" for problem in outcome.problems]
         return []
 
     def ticks(self) -> Iterator[None]:

@@ -20,6 +20,8 @@ def check_outputs(outputs: Iterable[Path | str | None], inputs: Iterable[Path | 
         target = output.resolve()
         if any(source.is_relative_to(target) or _same_file(source, target) for source in sources):
             raise InputError(f"writing {output} would replace an input: choose another name")
+        if file := next((parent for parent in target.parents if parent.is_file()), None):
+            raise InputError(f"cannot write {output}: {file} is a file, not a folder; choose another place")
         if target in taken:
             raise InputError(f"{output} is named for two outputs: give each its own name")
         taken.add(target)

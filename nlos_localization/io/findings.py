@@ -19,6 +19,7 @@ from nlos_localization.settings import Settings
 
 GRAVITY = ACCELERATION["g"]
 _LONGEST_USUAL_RANGE = 150.0  # m
+_SLOWEST_USUAL_STEP = 2.0  # s
 _FASTEST_USUAL_TURN = 10.0  # rad/s
 _ACCELERATION_UNITS = {"g": GRAVITY, "mg": GRAVITY / 1000}
 
@@ -42,7 +43,12 @@ def stamp_findings(name: str, stamps: Sequence[float], slowest: float) -> Iterat
             f"{name}: stamps go back {back.size} times, by up to {-back.min():.3g} s; "
             "what is later than reorder_window is dropped"
         )
-    if 0.0 < rate(stamps) < slowest:
+    if (forward := steps[steps > 0.0]).size > 20 and (usual := float(np.median(forward))) >= _SLOWEST_USUAL_STEP:
+        yield Finding(
+            f"{name}: stamps are {usual:.3g} s apart, so they may not be in seconds: "
+            "head a table's column 't (ms)', or check driver.stamp"
+        )
+    elif 0.0 < rate(stamps) < slowest:
         yield Finding(f"{name}: {rate(stamps):.2g} Hz is slow; {slowest:g} Hz or more is advised")
     elif (gaps := steps[steps > 1.0]).size:
         yield Finding(f"{name}: {gaps.size} gaps of more than 1 s, the longest {gaps.max():.3g} s")
@@ -64,7 +70,7 @@ def range_findings(
     if not groups:
         yield Finding("ranges: there is no valid one")
         return
-    yield from _unit_findings(float(np.median([r.range for group in groups.values() for r in group])), anchors, unit)
+    yield from unit_findings(float(np.median([r.range for group in groups.values() for r in group])), anchors, unit)
     if len(groups) < 3:
         yield Finding(f"ranges: a position needs three anchors or more, and only {listed(groups)} were heard")
     if not anchors:
@@ -103,7 +109,8 @@ def odometry_findings(samples: Sequence[Odometry]) -> Iterator[Finding]:
         yield Finding("odometry: its twist is always zero; if the robot moved, set odom.enabled to false")
 
 
-def _unit_findings(typical: float, anchors: Anchors, unit: str | None) -> Iterator[Finding]:
+def unit_findings(typical: float, anchors: Anchors, unit: str | None = None) -> Iterator[Finding]:
+    """Whether a typical range, in metres as read, suits the size of the site."""
     size = float(np.linalg.norm(np.ptp(list(anchors.values()), axis=0))) if len(anchors) > 1 else 0.0
     expected = max(size / 2, 5.0)
     if 0.02 * expected <= typical <= max(25 * expected if size else _LONGEST_USUAL_RANGE, 50.0) or typical <= 0:
@@ -111,7 +118,9 @@ def _unit_findings(typical: float, anchors: Anchors, unit: str | None) -> Iterat
     raw = typical / LENGTH[unit or "m"]
     better = min(("m", "cm", "mm"), key=lambda name: abs(math.log(raw * LENGTH[name] / expected)))
     text = f"ranges: the median is {typical:.4g} m"
-    if better == (unit or "m"):
+    if better == (unit or "m") and size > _LONGEST_USUAL_RANGE and typical < size:
+        yield Finding(f"{text}, but the anchors span {size:.0f} m: give them in metres, or head the columns 'x (mm)'")
+    elif better == (unit or "m"):
         yield Finding(f"{text}, which is unlikely: check their unit" + (", and the anchors'" if size else ""))
     elif unit:
         yield Finding(f"{text}, so they seem to be in {better}", {"driver.unit": better})

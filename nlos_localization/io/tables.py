@@ -85,7 +85,7 @@ class Table:
         wanted = ",".join(required)
         if best[0]:
             raise self.error(best[0], f"the header has no column {', '.join(best[1])}; it needs {wanted}")
-        cause = "has no header" if any(map(trimmed, lines)) else "is empty"
+        cause = "has no header that fits" if any(map(trimmed, lines)) else "is empty"
         raise InputError(f"{self.path} {cause}: its first line should name the columns {wanted}")
 
     def _blocks(self) -> Iterator[Block]:

@@ -40,6 +40,8 @@ def decoded(text: str) -> str:
 
 def open_text(path: Path) -> TextIO:
     """Open UTF-8, UTF-16 or UTF-32 text, with a byte-order mark or without. Other bytes are read as Windows-1252."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder: name a file")
     if not path.is_file():
         raise InputError(f"{path} is not a regular file" if path.exists() else f"{path} does not exist")
     with path.open("rb") as file:
