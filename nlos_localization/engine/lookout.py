@@ -23,6 +23,7 @@ _ALLOWANCE = 8.0  # of log-likelihood, by which a fix may beat a sound track: it
 _EVIDENCE = 1.0  # s of clear doubt before fixes are tried
 _WINS = 3  # fixes in a row, all better than the track and at one place
 _CALM = 0.1  # weight of the doubt while blocked links could explain everything
+_ASTRAY = -20.0  # standard deviations: no range reaches the track by far
 _UPSET_TIME = 5.0  # s
 
 
@@ -74,6 +75,9 @@ class Lookout:
         names, snapshot = self._snapshot(t, velocity, radio)
         misfits = snapshot.misfits(position).tolist()
         self._note_jumps(t, names, misfits)
+        astray = max(misfits) < _ASTRAY
+        if astray:  # its velocity is no better than its position
+            names, snapshot = self._snapshot(t, np.zeros(3), radio)
         if not self._doubt and sum(min(misfit * misfit, 30.0) for misfit in misfits) < 2.0 * _ALLOWANCE:
             return None
         cost = float(snapshot.cost(position))
@@ -87,7 +91,7 @@ class Lookout:
         fix = snapshot.solve()
         better = cost - fix.cost > _ALLOWANCE + 2.0 * math.log(snapshot.bias / Snapshot.bias)
         # A filter that follows every range is pulled about by NLOS, yet not lost unless all of them agree elsewhere.
-        if not better or not (self._rejects or abs(snapshot.misfits(fix.position)).max() < 2.5):
+        if not better or not (self._rejects or astray or abs(snapshot.misfits(fix.position)).max() < 2.5):
             self._doubt, self._wins = 0.5 * _EVIDENCE, []
             return None
         moved = math.dist(fix.position[:2], self._wins[-1].position[:2]) if self._wins else math.inf

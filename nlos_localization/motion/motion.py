@@ -24,6 +24,9 @@ _INERTIAL_STEP = 0.09  # s: and at its acceleration, which allows a longer step
 _DELAY_STDDEV = 0.04
 # Before any data: delay, tilt, accelerometer bias, gyro bias, and the bias and scale error of the wheels' turn rate
 _SENSOR_STDDEVS = (_DELAY_STDDEV, 0.1, 0.1, 0.1, 0.1, 0.3, 0.01, 0.01, 0.01, 0.01, 0.05)
+# The heading vector, then the same errors at their worst. A filter that follows blocked ranges blames the sensors,
+# and without these bounds runs away.
+_BOUNDS = np.array([1.5, 1.5, 0.15, 0.3, 0.3, 1.0, 1.0, 1.5, 0.2, 0.2, 0.2, 0.2, 0.5])
 _FREE_TURN_DENSITY = 0.5  # rad²/s, when nothing measures the turn rate
 _FADE_TIME = 2.0  # s, of the velocity while no range arrives
 _TOLERANCE = 0.27
@@ -97,7 +100,7 @@ class Motion:
     def place(self, state: State, tags: Gaussian, yaw: tuple[float, float] | None) -> None:
         """Set the position and velocity of the tags' centre, and the yaw with its variance. Biases stay."""
         state.replace(slice(0, 6), *tags)
-        state.replace(HEADING, *(heading.from_yaw(*yaw) if yaw else (0.0, 0.5 * np.eye(2))))
+        state.replace(HEADING, *(heading.moments(*yaw) if yaw else (0.0, 0.5 * np.eye(2))))
         self._choose(CONSTANT_VELOCITY)
         self._in_use = ()
         self.heading = heading.Heading()
@@ -131,6 +134,8 @@ class Motion:
         return step
 
     def review_attitude(self, state: State, t: float) -> None:
+        bounded = state.mean[HEADING.start : MOTION_SIZE]
+        np.minimum(np.maximum(bounded, -_BOUNDS), _BOUNDS, out=bounded)
         self.heading.review(state)
         if self.model == INERTIAL and not self.heading.known:
             self._inertial.level(state, self._latest_force(), t - state.t)

@@ -96,3 +96,14 @@ def test_a_given_pose_is_the_start_and_the_heading_is_known_at_once():
     localizer.add(Range(0.0, "A0", math.dist((0.9, 2.4, 0.3), rig.ANCHORS["A0"])))
     estimate = localizer.estimate()
     assert estimate.heading_known and estimate.position == pytest.approx((1, 2, 0), abs=0.01)
+
+
+def test_blocked_ranges_cannot_make_a_plain_filter_blame_the_imu_and_run_away():
+    generator = np.random.default_rng(0)
+    biases = generator.exponential(2.0, (20, 6)) * (generator.random((20, 6)) < 0.5)  # for each 2 s and anchor
+    inputs = [
+        m._replace(range=m.range + biases[int(m.t / 2), int(m.anchor[1])]) if isinstance(m, Range) else m
+        for m in rig.measurements(40, imu=((0, 0, 0), (0, 0, 0)))
+    ]
+    with_imu, without = (rig.run(inputs, {"filter": "ekf", "imu.enabled": used})[1] for used in (True, False))
+    assert rig.rmse(with_imu, False) < 1.5 * rig.rmse(without, False)
