@@ -6,6 +6,8 @@ from typing import NamedTuple, TypeAlias
 
 from nlos_localization.core.arrays import Vector3
 
+GRAVITY = 9.80665  # m/s²
+
 
 class Range(NamedTuple):
     """The distance from a tag on the robot to an anchor."""

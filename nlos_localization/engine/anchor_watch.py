@@ -7,7 +7,8 @@ from __future__ import annotations
 
 import math
 from collections import Counter, deque
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from statistics import median_high
 
 from nlos_localization.core.arrays import Vector3
 from nlos_localization.core.results import Estimate, LinkReport
@@ -50,7 +51,7 @@ class _Anchor:
         self.count, self.counted_from, self.problem = 0, self.heard, None
         if not self.residuals:
             return None
-        residual = _median(self.residuals)
+        residual = median_high(self.residuals)
         self.residuals.clear()
         earlier = residual if math.isnan(self.mean_residual) else self.mean_residual
         self.mean_residual = earlier + _AVERAGED * (residual - earlier)
@@ -103,7 +104,7 @@ class AnchorWatch:
             return AnchorStatus("silent", math.nan, math.nan, math.nan, 0.0, problems) if found else _UNHEARD
         mean = anchor.mean_residual
         if math.isnan(mean) and anchor.residuals:
-            mean = _median(anchor.residuals)
+            mean = median_high(anchor.residuals)
         bias = anchor.latest.bias if anchor.latest else math.nan
         state = "NLOS" if anchor.p_nlos > 0.5 else "LOS"
         return AnchorStatus(state, anchor.p_nlos, bias, mean + offset(name), anchor.rate, problems)
@@ -121,7 +122,7 @@ class AnchorWatch:
                 residuals[name] = residual
         # An error that comes on slowly hides in the offset that the filter learns. What all share is the tag's.
         offsets = {name: offset(name) for name in residuals}
-        shared = _median(offsets.values()) if offsets else 0.0
+        shared = median_high(offsets.values()) if offsets else 0.0
         residuals = {name: residual + offsets[name] - shared for name, residual in residuals.items()}
         wrong = sum(abs(residual) > self._tolerance for residual in residuals.values())
         found = locate() if wrong or missing else None
@@ -184,7 +185,3 @@ def _verdict(name: str, anchor: _Anchor) -> Problem | None:
     if anchor.too_short:
         return problem("anchor_misplaced", anchor=name, size=anchor.too_short)
     return problem("persistent_residual", anchor=name, size=anchor.too_long)
-
-
-def _median(values: Collection[float]) -> float:
-    return sorted(values)[len(values) // 2]

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import math
 
-from nlos_localization.core.measurements import Imu, Odometry
+from nlos_localization.core.measurements import GRAVITY, Imu, Odometry
 from nlos_localization.engine.problems import problem
 from nlos_localization.engine.status import Problem
 from nlos_localization.settings import Settings
 
-_GRAVITY = 9.80665
 _LARGEST_FORCE = 300.0  # m/s²: past the 16 g on each axis that common IMUs read
 _LARGEST_TURN = 35.0  # rad/s: 2000°/s, likewise
 _LARGEST_SPEED = 100.0  # m/s
@@ -57,7 +56,7 @@ class ImuScreen:
     def problems(self) -> list[Problem]:
         if not self._code:
             return []
-        scale = _GRAVITY * self._force_scale if self._code == "imu_in_g" else math.radians(self._turn_scale)
+        scale = GRAVITY * self._force_scale if self._code == "imu_in_g" else math.radians(self._turn_scale)
         tilt = math.degrees(math.acos(min(max(self._upward / max(self._force, 1e-9), -1.0), 1.0)))
         norm = math.hypot(*self._last.acceleration) * self._force_scale if self._last else 0.0
         return [problem(self._code, norm=norm, scale=scale, rate=self._fastest_turn, tilt=tilt)]

@@ -15,9 +15,10 @@ from nlos_localization.core.measurements import Imu, Odometry, Range
 from nlos_localization.core.results import Estimate, LinkReport
 from nlos_localization.core.state import HEADING, POSITION, VELOCITY, State
 from nlos_localization.engine import lookout
-from nlos_localization.engine.body import Body, estimate
+from nlos_localization.engine.body import Body
 from nlos_localization.engine.epochs import LONGEST_EPOCH, Epochs
 from nlos_localization.engine.history import History
+from nlos_localization.engine.pose import estimate
 from nlos_localization.engine.site import Site
 from nlos_localization.filters.joint import JointFilter, Radio
 from nlos_localization.filters.registry import load_filter
@@ -127,7 +128,10 @@ class Tracker:
         if self._state is None:
             return []
         moments = self._history.smooth(self._state, self._body.posture, times)
-        return [self._estimate(state, posture, t) for t, state, posture in moments]
+        return [
+            self._estimate(state, posture._replace(heading_known=posture.heading_known or heading.is_found(state)), t)
+            for t, state, posture in moments
+        ]
 
     def set_pose(self, position: Sequence[float], yaw: float, covariance: Array) -> None:
         """Start again from this pose of the body, now or with the first measurement."""

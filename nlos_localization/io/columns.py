@@ -9,6 +9,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from nlos_localization.core.errors import InputError
+from nlos_localization.core.measurements import GRAVITY
 
 # Factors to SI, by the unit's name as `_plain` spells it.
 LENGTH = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "in": 0.0254}
@@ -16,7 +17,7 @@ LENGTH |= {prefix + word: factor for word in ("meter", "metre", "meters", "metre
            for prefix, factor in (("", 1.0), ("centi", 0.01), ("milli", 0.001))}  # fmt: skip
 TIME = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 SPEED = {"m/s": 1.0, "cm/s": 0.01, "mm/s": 0.001, "km/h": 1 / 3.6}
-ACCELERATION = {"m/s2": 1.0, "g": 9.80665, "mg": 9.80665e-3}
+ACCELERATION = {"m/s2": 1.0, "g": GRAVITY, "mg": GRAVITY / 1000}
 TURN_RATE = {"rad/s": 1.0, "deg/s": math.pi / 180, "dps": math.pi / 180}
 POWER = {"dbm": 1.0, "db": 1.0}
 AREA = {"m2": 1.0, "cm2": 1e-4, "mm2": 1e-6}

@@ -10,18 +10,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nlos_localization.core.arrays import Array
-from nlos_localization.core.measurements import Imu, Odometry, Range
+from nlos_localization.core.measurements import GRAVITY, Imu, Odometry, Range
 from nlos_localization.core.rotations import from_rpy, to_matrix
 from nlos_localization.io.anchors import Anchors
 from nlos_localization.io.columns import ACCELERATION, LENGTH
-from nlos_localization.io.ids import listed
+from nlos_localization.io.ids import listed, natural_order
 from nlos_localization.settings import Settings
 
-GRAVITY = ACCELERATION["g"]
 _LONGEST_USUAL_RANGE = 150.0  # m
 _SLOWEST_USUAL_STEP = 2.0  # s
 _FASTEST_USUAL_TURN = 10.0  # rad/s
-_ACCELERATION_UNITS = {"g": GRAVITY, "mg": GRAVITY / 1000}
+_ACCELERATION_UNITS = {unit: ACCELERATION[unit] for unit in ("g", "mg")}
 
 
 class Finding(NamedTuple):
@@ -59,7 +58,7 @@ def by_anchor(ranges: Sequence[Range]) -> dict[str, list[Range]]:
     for reading in ranges:
         if math.isfinite(reading.range):
             groups[reading.anchor].append(reading)
-    return dict(sorted(groups.items(), key=lambda item: (len(item[0]), item[0])))
+    return {name: groups[name] for name in sorted(groups, key=natural_order)}
 
 
 def range_findings(

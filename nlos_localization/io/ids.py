@@ -33,6 +33,11 @@ class IdMatcher:
         return seen if self._exact.issuperset(seen) else map(self, seen)
 
 
+def natural_order(name: str) -> tuple[int, str]:
+    """Sorts "2" before "10"."""
+    return len(name), name
+
+
 def listed(ids: Iterable[str], most: int = 12) -> str:
     names = [repr(str(name)[:60]) for name in ids]
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "") or "none"

@@ -25,7 +25,7 @@ def times(x: float, y: float) -> Array:
     return np.array([[x, -y], [y, x]])
 
 
-def from_yaw(yaw: float, variance: float) -> tuple[Array, Array]:
+def moments(yaw: float, variance: float) -> tuple[Array, Array]:
     """The mean and covariance of (cos, sin) of a normal angle."""
     turn = times(math.cos(yaw), math.sin(yaw))
     along, across = 0.5 * (1.0 - math.exp(-variance)) ** 2, 0.5 * (1.0 - math.exp(-2.0 * variance))
@@ -43,15 +43,18 @@ def yaw_variance(mean: Array, covariance: Array) -> float:
     return min(across / square + max(0.5 - square, 0.0), UNKNOWN_VARIANCE)
 
 
+def is_found(state: State) -> bool:
+    return yaw_variance(state.mean, state.covariance) < _FOUND
+
+
 class Heading:
     def __init__(self) -> None:
         self.known = False
 
     def review(self, state: State) -> None:
-        variance = yaw_variance(state.mean, state.covariance)
         if self.known:
-            self.known = variance < _LOST
-        elif variance < _FOUND:
+            self.known = yaw_variance(state.mean, state.covariance) < _LOST
+        elif is_found(state):
             self.known = True
             length = math.hypot(*state.mean[HEADING])
             row = np.zeros(len(state.mean))

@@ -8,11 +8,11 @@ import numpy as np
 
 from nlos_localization.core import rotations
 from nlos_localization.core.arrays import Array
+from nlos_localization.core.measurements import GRAVITY
 from nlos_localization.core.state import ACCELEROMETER_BIAS, GYRO_BIAS, HEADING, POSITION, TILT, VELOCITY, State
 from nlos_localization.motion.heading import Heading, times
 from nlos_localization.motion.step import Step
 
-GRAVITY = 9.80665
 ACCELERATION_DENSITY = 0.058**2  # m²/s³, before it is learnt
 GYRO_DENSITY = 0.0014**2  # rad²/s
 GYRO_SCALE_DENSITY = 0.018**2  # s: times the rate squared

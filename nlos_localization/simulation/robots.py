@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.constants import g as GRAVITY
 from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import BSpline
 from scipy.spatial.transform import Rotation
 
 from nlos_localization.core.arrays import Array
+from nlos_localization.core.measurements import GRAVITY
 from nlos_localization.simulation.site import Point
 
 _CONTROL_SPACING = 0.7  # m: sets how tightly a route's corners are rounded

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.constants import g as GRAVITY
 
 from nlos_localization.core.arrays import Array
+from nlos_localization.core.measurements import GRAVITY
 from nlos_localization.simulation.ripple import Ripple
 from nlos_localization.simulation.robots import Motion
 

@@ -73,6 +73,15 @@ def test_the_smoother_is_not_shifted_by_the_lever_arm_where_the_model_changes(se
     assert max(abs(estimate.position[2]) for estimate in smoothed) < 0.35
 
 
+def test_the_smoother_knows_the_heading_before_the_filter_did():
+    localizer = Localizer(rig.ANCHORS, {"two_d_mode": True}, keep_history=True)
+    for m in rig.measurements(4, flat=True, wheels=True):
+        localizer.add(m)
+        assert m.t > 0.2 or not localizer.status().heading_known
+    (early,) = localizer.smoothed([0.2])
+    assert early.heading_known and rig.attitude_error(early, True) < 0.15
+
+
 def test_the_turn_rate_of_a_silent_sensor_does_not_outlive_a_new_start():
     localizer = Localizer(rig.ANCHORS, {"two_d_mode": True})
     for m in standing(3, rig.ANCHORS, (1, 2, 0)):

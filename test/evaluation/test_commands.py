@@ -1,4 +1,3 @@
-import csv
 import os
 import shutil
 import subprocess
@@ -6,9 +5,9 @@ import sys
 
 import numpy as np
 import pytest
+from commands import command, rows
 
 from nlos_localization import Range
-from nlos_localization.cli.main import main
 from nlos_localization.io.input import open_input
 from nlos_localization.simulation.simulator import Simulator
 
@@ -23,15 +22,6 @@ class Exits(Filter):
 
     update = None
 """
-
-
-def command(*words):
-    return main(list(map(str, words)))
-
-
-def rows(path):
-    with path.open(newline="") as file:
-        return list(csv.DictReader(file))
 
 
 @pytest.fixture(scope="module")

@@ -1,6 +1,5 @@
 """A tag on a known circle, as measurements, and the means to put any message into a bag."""
 
-import csv
 import math
 
 import numpy as np
@@ -9,7 +8,6 @@ from rosbags.interfaces import Nodetype
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from nlos_localization import Imu, Range
-from nlos_localization.cli.main import main
 
 ANCHORS = {"1": (0.0, 0.0, 0.2), "2": (8.0, 0.0, 2.5), "3": (8.0, 6.0, 0.3), "4": (0.0, 6.0, 2.6)}
 
@@ -27,15 +25,6 @@ def ranges(duration=3.0, start=100.0, rate=40):
 
 def resting_imu(duration=3.0, start=100.0, force=(0.0, 0.0, 9.81)):
     return [Imu(round(start + step / 50, 6), force, (0.0, 0.0, 0.0)) for step in range(round(duration * 50))]
-
-
-def command(*words):
-    return main([str(word) for word in words])
-
-
-def rows(path):
-    with path.open(newline="", encoding="utf-8") as file:
-        return list(csv.DictReader(file))
 
 
 class Types:

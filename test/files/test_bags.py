@@ -6,7 +6,8 @@ from contextlib import closing
 
 import numpy as np
 import pytest
-from files.scene import ANCHORS, Types, command, header, ranges, resting_imu
+from commands import command
+from files.scene import ANCHORS, Types, header, ranges, resting_imu
 from scipy.spatial.transform import Rotation
 
 from nlos_localization import Imu, InputError, Odometry, Range

@@ -5,7 +5,7 @@ from itertools import islice
 import numpy as np
 import pytest
 import yaml
-from files.scene import command
+from commands import command
 
 from nlos_localization import Range
 from nlos_localization.io.input import open_input

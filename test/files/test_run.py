@@ -4,7 +4,8 @@ from itertools import chain
 
 import numpy as np
 import pytest
-from files.scene import ANCHORS, command, position, ranges, resting_imu, rows
+from commands import command, rows
+from files.scene import ANCHORS, position, ranges, resting_imu
 
 from nlos_localization import Localizer, Range
 from nlos_localization.cli import run

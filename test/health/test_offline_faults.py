@@ -1,13 +1,12 @@
 """`nlos-localization run` meets a fault as the node does, and says so even if the fault is over by the end."""
 
-import csv
 import math
 
 import pytest
+from commands import command, rows
 from health.scene import ANCHORS, CLOSE, EVERY_KIND, imu_scaled, later, lost, reading, scene, spoil
 
 from nlos_localization import Imu, Range
-from nlos_localization.cli.main import main
 from nlos_localization.io.recording import write_recording
 
 END = 13
@@ -23,18 +22,13 @@ FAULTS = {
 }
 
 
-def rows(path):
-    with path.open() as file:
-        return list(csv.DictReader(file))
-
-
 @pytest.mark.parametrize("code", FAULTS)
 def test_a_run_outlives_the_fault_and_names_it(code, tmp_path, capsys):
     world = scene(imu=True)
     measurements = FAULTS[code](world.until(END))
     recording, track, links = tmp_path / "recording", tmp_path / "track.csv", tmp_path / "links.csv"
     write_recording(recording, ANCHORS, measurements, world.simulator.settings)
-    assert main(["run", str(recording), "--out", str(track), "--links", str(links)]) == 0
+    assert command("run", recording, "--out", track, "--links", links) == 0
     assert f"[{code}]" in capsys.readouterr().err
     assert [row["anchor"] for row in rows(links)] == [m.anchor for m in measurements if isinstance(m, Range)]
     poses = [{name: float(cell) for name, cell in row.items() if name != "heading_known"} for row in rows(track)]

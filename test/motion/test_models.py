@@ -8,9 +8,10 @@ from scipy.integrate import trapezoid
 from scipy.spatial.transform import Rotation
 
 from nlos_localization.core import rotations
+from nlos_localization.core.measurements import GRAVITY
 from nlos_localization.core.state import HEADING, MOTION_SIZE, TILT, State
 from nlos_localization.motion import heading, wheels
-from nlos_localization.motion.inertial import GRAVITY, Inertial
+from nlos_localization.motion.inertial import Inertial
 from nlos_localization.motion.signal import Signal
 from nlos_localization.motion.step import Step
 
@@ -57,7 +58,7 @@ def test_a_signals_means_add_up_to_its_trapezoid_integral():
 @pytest.mark.parametrize("variance", [0.04, 1.0, 9.0])
 def test_the_heading_vector_has_the_moments_of_its_angle(variance):
     yaws = np.random.default_rng(0).normal(1.0, math.sqrt(variance), 100_000)
-    mean, covariance = heading.from_yaw(1.0, variance)
+    mean, covariance = heading.moments(1.0, variance)
     assert mean == pytest.approx([np.cos(yaws).mean(), np.sin(yaws).mean()], abs=0.01)
     assert covariance == pytest.approx(np.cov(np.cos(yaws), np.sin(yaws)), abs=0.01)
 

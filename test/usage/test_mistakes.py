@@ -1,7 +1,8 @@
 """Honest mistakes on the command line get a line that says what to do, before any work is done."""
 
 import pytest
-from files.scene import ANCHORS, command, ranges
+from commands import command
+from files.scene import ANCHORS, ranges
 
 from nlos_localization.io.anchors import write_anchors
 from nlos_localization.io.recording import write_recording
