@@ -1,7 +1,7 @@
 """With nothing lost, the rounds are the centralized filter; and they find the tag wherever it is."""
 
-import math
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -15,6 +15,7 @@ from nlos_localization.decentralized.in_process import run_rounds
 from nlos_localization.decentralized.network import Network
 from nlos_localization.filters import Epoch
 from nlos_localization.filters.skew_laplace import SkewLaplace
+from nlos_localization.io.drivers import Driver
 from nlos_localization.simulation.simulator import Simulator
 from nlos_localization.simulation.site import OPEN_HALL, WORKSHOP
 
@@ -73,7 +74,10 @@ def test_the_first_pose_is_right_without_a_guess(measurement, place):
 
 def test_signal_strength_needs_no_range():
     anchors, settings = grid()
-    given = [each._replace(range=math.nan) for each in readings(anchors, range(50))]
+    fields = {"range": "rssi", "rx_power": "rssi", "unit": "m", "anchor": "id"}
+    driver = Driver("radio_msgs/msg/Rssi", Settings({"driver": fields}), anchors)
+    heard = ((SimpleNamespace(id=each.anchor, rssi=each.rx_power), each.t) for each in readings(anchors, range(50)))
+    given = [reading for message, t in heard for reading in driver.ranges(message, t)]
     estimates = track(anchors, {**settings, "skew_laplace.measurement": "rx_power"}, given, range(50))
     assert errors(estimates).mean() < 0.3
     assert track(anchors, settings, given, range(50)) == []
