@@ -1,7 +1,6 @@
 """With nothing lost, the rounds are the centralized filter; and they find the tag wherever it is."""
 
-from dataclasses import replace
-from types import SimpleNamespace
+from dataclasses import make_dataclass, replace
 
 import numpy as np
 import pytest
@@ -76,7 +75,8 @@ def test_signal_strength_needs_no_range():
     anchors, settings = grid()
     fields = {"range": "rssi", "rx_power": "rssi", "unit": "m", "anchor": "id"}
     driver = Driver("radio_msgs/msg/Rssi", Settings({"driver": fields}), anchors)
-    heard = ((SimpleNamespace(id=each.anchor, rssi=each.rx_power), each.t) for each in readings(anchors, range(50)))
+    rssi = make_dataclass("Rssi", ["id", "rssi"])
+    heard = ((rssi(each.anchor, each.rx_power), each.t) for each in readings(anchors, range(50)))
     given = [reading for message, t in heard for reading in driver.ranges(message, t)]
     estimates = track(anchors, {**settings, "skew_laplace.measurement": "rx_power"}, given, range(50))
     assert errors(estimates).mean() < 0.3
