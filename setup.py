@@ -71,7 +71,8 @@ setup(
     ],
     extras_require={
         "test": ["pytest", "pytest-xdist", "hypothesis", "filterpy", "setuptools>=61", "wheel"],
-        "lint": ["ruff", "mypy", "import-linter", "types-PyYAML", "types-tqdm"],
+        # Pinned, as each new release of these finds fault with code that passed.
+        "lint": ["ruff~=0.17.8", "mypy~=2.5.0", "import-linter", "types-PyYAML", "types-tqdm"],
         "benchmark": ["filterpy", "gtsam"],
         "ros-wheels": ROS_WHEELS,
         "message-generators": MESSAGE_GENERATORS,
