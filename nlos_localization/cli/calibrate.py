@@ -11,13 +11,14 @@ import numpy as np
 
 from nlos_localization.calibration.calibrate import Calibration, calibrate
 from nlos_localization.calibration.noise_models import ErrorSample, FittedModel, fit_noise_models, read_errors
-from nlos_localization.cli.commissioning import check_picture, is_table, print_table, print_warnings, truth_from
+from nlos_localization.cli.commissioning import check_picture, is_table, print_table, print_warnings
 from nlos_localization.cli.options import (
     add_settings_arguments,
     input_from,
     overrides_from,
     print_notes,
     progress,
+    truth_from,
 )
 from nlos_localization.core.arrays import Array
 from nlos_localization.core.errors import InputError

@@ -8,8 +8,7 @@ from pathlib import Path
 
 from nlos_localization.core.errors import InputError
 from nlos_localization.evaluation.summary import markdown
-from nlos_localization.io.input import Input, is_bag
-from nlos_localization.io.tracks import Track, read_track
+from nlos_localization.io.input import is_bag
 
 _PICTURES = (".png", ".svg", ".pdf")
 
@@ -17,14 +16,6 @@ _PICTURES = (".png", ".svg", ".pdf")
 def is_table(path: Path) -> bool:
     """Whether an input is one plain file, and neither a recording nor a bag."""
     return path.is_file() and not is_bag(path)
-
-
-def truth_from(source: Input, given: str | None) -> Track | None:
-    """The track that --truth names, else the input's own. A file is added to the input's, to be safe from outputs."""
-    if given and (Path(given).exists() or Path(given).suffix):  # a topic's name has no dot
-        source.files.append(Path(given) / "truth.csv" if Path(given).is_dir() else Path(given))
-        return read_track(given)
-    return source.truth(given)
 
 
 def check_picture(path: Path) -> None:

@@ -7,7 +7,7 @@ import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from nlos_localization.cli.commissioning import print_warnings, truth_from
+from nlos_localization.cli.commissioning import print_warnings
 from nlos_localization.cli.options import (
     add_input_arguments,
     add_truth_argument,
@@ -16,6 +16,7 @@ from nlos_localization.cli.options import (
     input_from,
     print_notes,
     progress,
+    truth_from,
 )
 from nlos_localization.core.errors import InputError
 from nlos_localization.evaluation.comparison import TICK, Comparison

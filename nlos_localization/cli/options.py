@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 from nlos_localization.core.errors import InputError
 from nlos_localization.io.input import Input, open_input
 from nlos_localization.io.parameters import parse_overrides
+from nlos_localization.io.tracks import Track, read_track
 
 Item = TypeVar("Item")
 
@@ -63,6 +64,14 @@ def overrides_from(arguments: Namespace) -> dict[str, Any]:
 
 def input_from(arguments: Namespace, need_anchors: bool = True) -> Input:
     return open_input(arguments.input, arguments.params, arguments.anchors, overrides_from(arguments), need_anchors)
+
+
+def truth_from(source: Input, given: str | None) -> Track | None:
+    """The track that --truth names, else the input's own. A file is added to the input's, to be safe from outputs."""
+    if given and (Path(given).exists() or Path(given).suffix):  # a topic's name has no dot
+        source.files.append(Path(given) / "truth.csv" if Path(given).is_dir() else Path(given))
+        return read_track(given)
+    return source.truth(given)
 
 
 def progress(items: Iterable[Item], total: int | None = None, description: str = "") -> Iterable[Item]:

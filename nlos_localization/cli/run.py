@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from pathlib import Path
 
-from nlos_localization.cli.commissioning import truth_from
 from nlos_localization.cli.options import (
     add_input_arguments,
     add_truth_argument,
@@ -18,6 +17,7 @@ from nlos_localization.cli.options import (
     input_from,
     print_notes,
     progress,
+    truth_from,
 )
 from nlos_localization.core.errors import InputError
 from nlos_localization.core.results import Estimate, LinkReport

@@ -12,8 +12,8 @@ import numpy as np
 from nlos_localization.calibration.network import links_between_anchors, read_links, survey_network
 from nlos_localization.calibration.sightings import collect_ranges, sight, tag_warnings
 from nlos_localization.calibration.survey import USELESS, Survey, survey_from_track
-from nlos_localization.cli.commissioning import is_table, print_table, print_warnings, truth_from
-from nlos_localization.cli.options import add_settings_arguments, overrides_from, print_notes, progress
+from nlos_localization.cli.commissioning import is_table, print_table, print_warnings
+from nlos_localization.cli.options import add_settings_arguments, overrides_from, print_notes, progress, truth_from
 from nlos_localization.core.errors import InputError
 from nlos_localization.io.anchors import MAX_COORDINATE, write_anchors
 from nlos_localization.io.atomic import check_outputs

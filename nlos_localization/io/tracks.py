@@ -78,7 +78,7 @@ def track_of_columns(columns: dict[str, Array], source: str) -> Track:
     if not len(rows):
         raise InputError(f"{source} has no row with a time and a position")
     rows = rows[np.unique(columns["t"][rows], return_index=True)[1]]
-    return _from_columns({name: values[rows] for name, values in columns.items()})
+    return _from_columns({name: values[rows] for name, values in columns.items() if not np.isnan(values[rows]).all()})
 
 
 def write_truth(path: Path | str, truth: Track) -> None:
@@ -137,9 +137,6 @@ def _numbers(estimate: Estimate) -> tuple[float, ...]:
 
 
 def _from_columns(columns: dict[str, Array]) -> Track:
-    empty = [name for name, values in columns.items() if name not in _POSE[:4] and np.isnan(values).all()]
-    columns = {name: values for name, values in columns.items() if name not in empty}
-
     def stacked(names: Iterable[str]) -> Array | None:
         return np.column_stack([columns[name] for name in names]) if set(names) <= set(columns) else None
 

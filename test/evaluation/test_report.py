@@ -107,3 +107,8 @@ def test_the_picture_shows_both_tracks_and_the_blockage(tmp_path):
     pixels = (imread(tmp_path / "p.png")[..., :3] * 255).round().astype(int) @ (65536, 256, 1)
     assert np.count_nonzero(pixels == int(plots.BLOCKED[1:], 16)) > 3000
     assert all(np.count_nonzero(pixels == int(plots.colour(index)[1:], 16)) > 200 for index in (0, 1))
+
+
+@pytest.mark.parametrize("count", [0, 1, 499, 500, 1000])
+def test_a_run_of_any_length_is_recorded_whole(count):
+    assert record(map(estimate, np.arange(float(count)))).track.covariance.shape == (count, 3, 3)

@@ -1,4 +1,6 @@
 import math
+import subprocess
+import sys
 import tracemalloc
 from itertools import chain
 
@@ -167,3 +169,10 @@ def test_reading_a_longer_recording_takes_no_more_memory(tmp_path):
             tracemalloc.stop()
 
     assert peak(30_000) < 1.2 * peak(7_500)
+
+
+def test_a_plain_run_imports_no_library_that_is_slow_to_load(recording, tmp_path):
+    code = "import sys; from nlos_localization.cli.main import main; assert main() == 0; print(*sys.modules)"
+    words = [sys.executable, "-c", code, "run", recording, "--out", tmp_path / "track.csv"]
+    loaded = set(subprocess.run(words, capture_output=True, text=True, check=True).stdout.split())
+    assert loaded & {"numpy", "scipy", "matplotlib", "cvxpy", "rosbags"} == {"numpy"}

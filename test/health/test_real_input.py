@@ -13,7 +13,8 @@ TRUE_FAULTS = {"ghent": {"anchor_silent", "too_few_anchors"}, "rcv": {"input_sil
 class Sink:
     """Takes the Tracker's place: the screens decide without it, and it would take a minute."""
 
-    restarts, motion_model, heading_known, height_unobservable = 0, "constant_velocity", True, False
+    restarts, motion_model, heading_known = 0, "constant_velocity", True
+    height_unobservable = anchors_in_line = False
 
     def __init__(self, *_, **__):
         self.add_imu = self.add_odometry = self.flush = self.estimate = lambda *_: None
