@@ -13,16 +13,16 @@ SURELY_CLEAR = 0.99  # beyond this probability, the other explanations are left 
 _LEAST_BIAS, _GARBAGE_WIDTH = 0.6, 3.7  # range_stddev
 _MEMORY = 300.0  # link-seconds
 # Each prior is a value, and the exposure that it stands for.
-_ONSET = 0.085, 16.0  # 1/s, link-seconds
-_CLEARING = 0.29, 2.5
-_CHANGE = 0.063, 9.0
+_ONSET = 0.085, 3.0  # 1/s, link-seconds
+_CLEARING = 0.29, 1.0
+_CHANGE = 0.2, 0.3
 _GARBAGE = 0.003, 100.0  # share, ranges
-_BIAS = 6.0, 9.0  # range_stddev, blockages
+_BIAS = 6.0, 3.0  # range_stddev, blockages
 _POWER_GAPS = (3.5, 14.0), (8.5, 14.0)  # dB, link-seconds: of a clear link, and of a blocked one
 _POWER_GAP_VARIANCE = 16.0  # dB²
 _MOST_EVIDENCE = 0.6  # log-odds: a radio's hints are weak
 _EVIDENCE_TIME = 0.15  # s: and they repeat themselves
-_POOLING = 25.0  # s: what the site's rate of onsets counts for, beside a link's own
+_POOLING = 8.0  # s: what the site's rate of onsets counts for, beside a link's own
 _WHITE, _LEAST_WHITE = 1.0, 0.44  # range_stddev
 _WHITE_RATE = 0.01
 

@@ -17,7 +17,8 @@ from nlos_localization.filters.link_explanations import merge, weigh
 from nlos_localization.filters.link_habits import SURELY_CLEAR, Habits, Link, noise_slope
 
 # Gauss-Markov errors: a standard deviation (m; the scale has no unit) and a correlation time (s)
-_RADIO_ERRORS = (0.1, 3600.0), (0.011, 3600.0), (0.05, 1.3)  # common offset, scale, common slow error
+_RADIO_OFFSET = 0.1, 3600.0  # or range_stddev if that is more: a coarse radio is not centred any better
+_RADIO_ERRORS = (0.011, 3600.0), (0.05, 1.3)  # scale, common slow error
 _LINK_ERRORS = (0.038, 140.0), (0.042, 2.3), (1.0, math.inf)  # offset, slow error, bias
 _COMMON_OFFSET, _SCALE, _COMMON_SLOW = range(MOTION_SIZE, MOTION_SIZE + 3)
 _BIAS_WANDER = 0.085**2  # m²/s
@@ -45,11 +46,12 @@ class LinkState(JointFilter):
         self._reported_bias = _REPORTED_BIAS * settings["range_stddev"]
         self._axes = np.array([1.0, 1.0, 0.0 if settings["two_d_mode"] else 1.0])
         self._habits = Habits(settings["range_stddev"])
+        self._radio_errors = (max(_RADIO_OFFSET[0], settings["range_stddev"]), _RADIO_OFFSET[1]), *_RADIO_ERRORS
         self._links: dict[tuple[str | None, str], Link] = {}
         self._rates = self._variances = self._wander = np.empty(0)
 
     def begin(self, state: State) -> None:
-        state.extend([stddev**2 for stddev, _ in _RADIO_ERRORS])
+        state.extend([stddev**2 for stddev, _ in self._radio_errors])
         self._lay_out()
 
     def restart(self) -> None:
@@ -150,7 +152,7 @@ class LinkState(JointFilter):
 
     def _lay_out(self) -> None:
         count = len(self._links)
-        stddevs, times = np.array([(0.0, math.inf)] * MOTION_SIZE + [*_RADIO_ERRORS, *_LINK_ERRORS * count]).T
+        stddevs, times = np.array([(0.0, math.inf)] * MOTION_SIZE + [*self._radio_errors, *_LINK_ERRORS * count]).T
         self._rates, self._variances = 1.0 / times, stddevs**2
         self._wander = np.zeros(len(times))
         for link in self._links.values():
