@@ -40,6 +40,12 @@ def test_package_xml_has_a_key_for_every_import_and_the_same_version():
     assert manifest.findtext("version") == version("nlos_localization")
 
 
+def test_the_command_tells_its_version(capsys):
+    with pytest.raises(SystemExit, match="0"):
+        main(["--version"])
+    assert capsys.readouterr().out == f"nlos-localization {version('nlos_localization')}\n"
+
+
 def test_every_executable_is_also_where_ros2_run_looks():
     scripts = {each.name for each in entry_points(group="console_scripts") if each.module.startswith("nlos_local")}
     assert scripts == {file.name for file in (ROOT / "resource/executables").iterdir()}

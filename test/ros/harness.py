@@ -24,7 +24,7 @@ PATIENCE = 60.0  # s: only a failing test waits this long
 def installed(executable):
     """Beside this Python, as pip installs it, or else on the PATH, as colcon does."""
     beside = Path(sys.executable).with_name(executable)
-    return str(beside) if beside.exists() else executable
+    return str(beside) if beside.exists() else shutil.which(executable)
 
 
 class Process:
@@ -106,7 +106,7 @@ class Processes:
         if not prefix.exists():
             shared = [ROOT / "package.xml", *ROOT.glob("launch/*.py"), *ROOT.glob("config/*")]
             links = {
-                "bin": Path(sys.executable).parent,
+                "bin": Path(installed("localization_node")).parent,
                 "share/ament_index/resource_index/packages/nlos_localization": ROOT / "resource/nlos_localization",
                 **{f"share/nlos_localization/{file.relative_to(ROOT)}": file for file in shared},
             }
