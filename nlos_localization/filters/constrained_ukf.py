@@ -81,8 +81,9 @@ class ConstrainedUkf(Filter):
         projected = self.project(points, root, centres, radii)
         if projected is points:
             return mean, root
-        mean, spread = rule.spread(projected)
-        return mean, triangularize(spread, _SPREAD_KEPT * root)
+        moved, spread = rule.spread(projected)
+        # The move counts as spread. Without it the belief collapses on a wrong velocity, and bounces between the discs.
+        return moved, triangularize(spread, (moved - mean)[:, None], _SPREAD_KEPT * root)
 
     def project(self, points: Array, root: Array, centres: Array, radii: Array) -> Array:
         """(36) and (37), for points of which the first is the mean. The root is lower triangular.

@@ -49,7 +49,8 @@ def test_with_blocked_links_it_has_the_moments_of_the_unreduced_projection(dimen
     belief = make("constrained_ukf", solver=solver).update(prior, flagged(epoch, 1)).belief
 
     np.testing.assert_allclose(belief.mean, np.average(projected, axis=0, weights=weights), atol=1e-4)
-    np.testing.assert_allclose(belief.covariance, np.cov(projected, rowvar=False, aweights=weights, ddof=0), atol=1e-3)
+    moves = projected - prior.mean
+    np.testing.assert_allclose(belief.covariance, moves.T * weights @ moves, atol=1e-3)
 
 
 @pytest.mark.parametrize(
