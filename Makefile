@@ -29,7 +29,7 @@ lint: $(VENV)/.tools
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-benchmark: $(VENV)/.peers
+benchmark: $(VENV)/.peers test-setup
 	$(BIN)/python -m benchmarks $(ARGS)
 
 parameters: install
