@@ -23,6 +23,7 @@ from nlos_localization.geolocation.projection import project, project_with_cvxpy
 
 _SOLVERS = {"dedicated": project, "cvxpy": project_with_cvxpy}
 _SPREAD_KEPT = 1e-2  # of the unconstrained root: all points can land on one corner, which leaves no covariance
+_LARGEST_MOVE = 100.0  # standard deviations that count as spread: more would drown the other axes in rounding
 _TOO_SHORT = 4.0  # standard deviations, beyond which a range is neither clear nor blocked
 
 
@@ -83,7 +84,8 @@ class ConstrainedUkf(Filter):
             return mean, root
         moved, spread = rule.spread(projected)
         # The move counts as spread. Without it the belief collapses on a wrong velocity, and bounces between the discs.
-        return moved, triangularize(spread, (moved - mean)[:, None], _SPREAD_KEPT * root)
+        bound = _LARGEST_MOVE * np.abs(root).max()
+        return moved, triangularize(spread, np.clip(moved - mean, -bound, bound)[:, None], _SPREAD_KEPT * root)
 
     def project(self, points: Array, root: Array, centres: Array, radii: Array) -> Array:
         """(36) and (37), for points of which the first is the mean. The root is lower triangular.

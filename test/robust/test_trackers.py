@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from robust.scene import make, position_error, scene
 from scipy import optimize, stats
@@ -136,6 +136,7 @@ def test_one_range_in_an_epoch_is_used(name):
     spread=st.sampled_from([1e-4, 0.1, 300.0]),
     trusting=st.booleans(),
 )
+@example(seed=0, dimension=2, count=5, layout="any", error=1e7, spread=300.0, trusting=True)
 def test_any_finite_input_gives_a_sound_belief(name, seed, dimension, count, layout, error, spread, trusting):
     rng = np.random.default_rng(seed)
     prior, anchors = scene(dimension, spread=spread)[0], rng.uniform(0, 10, (count, dimension))
