@@ -41,6 +41,16 @@ def nodes(context):
         if given[name]
     }
     return [
+        # First: if it is not installed, launch ends without stopping what it has begun to start.
+        Node(
+            package="rviz2",
+            executable="rviz2",
+            namespace=given["namespace"],
+            arguments=["--display-config", str(CONFIG / "localization.rviz")],
+            parameters=[{"use_sim_time": overrides.get("use_sim_time", False)}],
+            remappings=OWN_TF,
+            condition=IfCondition(LaunchConfiguration("rviz")),
+        ),
         Node(
             package="nlos_localization",
             executable="localization_node",
@@ -50,15 +60,6 @@ def nodes(context):
             remappings=OWN_TF,
             additional_env={"OPENBLAS_NUM_THREADS": "1"},  # on matrices this small, more threads only spin
             output="screen",
-        ),
-        Node(
-            package="rviz2",
-            executable="rviz2",
-            namespace=given["namespace"],
-            arguments=["--display-config", str(CONFIG / "localization.rviz")],
-            parameters=[{"use_sim_time": overrides.get("use_sim_time", False)}],
-            remappings=OWN_TF,
-            condition=IfCondition(LaunchConfiguration("rviz")),
         ),
     ]
 

@@ -2,6 +2,8 @@
 
 import math
 import os
+import shutil
+import signal
 
 import numpy as np
 import pytest
@@ -55,3 +57,21 @@ def test_replay_starts_the_player_with_a_clock_and_ends_with_it(launch, probe, t
     assert (tmp_path / "words").read_text().startswith(f"bag play {tmp_path} --clock 200 --rate 2 ")
     (tmp_path / "end").touch()
     assert process.wait() == 0
+
+
+@pytest.mark.parametrize(
+    ("file", "arguments", "cause"),
+    [
+        ("demo.launch.py", {"rviz": "true"}, "rviz2"),
+        ("replay.launch.py", {"bag": ROOT, "params_file": "nowhere.yaml"}, "there is no file"),
+        ("replay.launch.py", {"bag": "nowhere"}, "there is nothing at"),
+    ],
+)
+def test_a_launch_that_fails_leaves_no_process_behind(launch, file, arguments, cause):
+    if cause == "rviz2" and shutil.which("rviz2"):
+        pytest.skip("needs a ROS without RViz")
+    process = launch(file, **arguments)
+    assert process.wait() != 0
+    assert cause in process.output
+    with pytest.raises(ProcessLookupError):
+        os.killpg(process.popen.pid, signal.SIGKILL)
