@@ -21,7 +21,7 @@ from nlos_localization.core.arrays import Array
 from nlos_localization.core.columns import RANGE, Column
 from nlos_localization.core.errors import InputError
 from nlos_localization.io.ids import natural_order
-from nlos_localization.io.tables import read_table
+from nlos_localization.io.tables import Table
 from nlos_localization.measurements import Range
 from nlos_localization.settings import Settings
 
@@ -40,8 +40,9 @@ class AnchorLinks(NamedTuple):
 def read_links(path: Path) -> RangeLog:
     """A table with the columns from, to and range."""
     ends = Column("from", kind=str, aliases=("tag", "tag_id")), Column("to", kind=str, aliases=("anchor", "anchor_id"))
-    table = read_table(path, (*ends, RANGE))
-    rows = zip(*(table[name].tolist() for name in ("to", "range", "from")))
+    rows = (
+        row for part in Table(path, (*ends, RANGE)).chunks() for row in zip(part["to"], part["range"], part["from"])
+    )
     return collect_ranges(Range(0.0, *row) for row in rows if row[0] != row[2])
 
 

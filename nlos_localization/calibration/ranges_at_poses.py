@@ -86,6 +86,11 @@ class RangesAtPoses:
         return np.split(order, np.flatnonzero(np.diff(self.anchor[order])) + 1)
 
 
+def check_range_count(count: int) -> None:
+    if count > MAX_RANGES:
+        raise InputError(f"the input has more than {MAX_RANGES:,} ranges: use a shorter part of it")
+
+
 def collect_ranges(measurements: Iterable[Measurement]) -> RangeLog:
     """The usable ranges of a stream, in order of time."""
     numbers: dict[str, int] = {}
@@ -94,8 +99,7 @@ def collect_ranges(measurements: Iterable[Measurement]) -> RangeLog:
         usable = (m for m in measurements if isinstance(m, Range) and 0.0 < m.range < _LONGEST and abs(m.t) < np.inf)
         for count, m in enumerate(usable):
             anchor, tag = (numbers.setdefault(name, len(numbers)) for name in (m.anchor, m.tag or ""))
-            if count >= MAX_RANGES:
-                raise InputError(f"the input has more than {MAX_RANGES:,} ranges: use a shorter part of it")
+            check_range_count(count + 1)
             if len(numbers) > 2 * MAX_ANCHORS:
                 raise InputError(f"the ranges name far more than {MAX_ANCHORS} radios: check which field is the id")
             yield from (m.t, anchor, tag, m.range)

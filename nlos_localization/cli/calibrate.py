@@ -14,7 +14,7 @@ from nlos_localization.calibration.noise_models import ErrorSample, FittedModel,
 from nlos_localization.cli import options
 from nlos_localization.core.arrays import Array
 from nlos_localization.core.errors import InputError
-from nlos_localization.io.atomic import check_outputs
+from nlos_localization.io.atomic import check_outputs, is_stream
 from nlos_localization.io.input import RecordedSource
 from nlos_localization.io.parameters import load_settings, named_files, write_parameters
 from nlos_localization.measurements import Measurement
@@ -30,10 +30,10 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    if arguments.out.is_dir() or not arguments.out.name:
-        raise InputError(f"{arguments.out} is a folder: name a file")
-    plot = arguments.plot or arguments.out.with_suffix(".png")
-    options.check_picture(plot)
+    check_outputs([arguments.out])
+    plot = arguments.plot or (None if is_stream(arguments.out) else arguments.out.with_suffix(".png"))
+    if plot:
+        options.check_picture(plot)
     if options.is_table(arguments):
         if arguments.truth or arguments.anchors:
             raise InputError(f"--truth and --anchors go with a recording or a bag; {arguments.input} is a single file")
@@ -45,6 +45,8 @@ def run(arguments: Namespace) -> None:
         truth = options.truth_from(source, arguments.truth)
         plan = source.floor_plan()
         check_outputs([arguments.out, plot], source.files)
+        if truth is not None:
+            options.check_range_count(source)
 
         def measurements() -> Iterable[Measurement]:
             if truth is None:
@@ -63,14 +65,15 @@ def run(arguments: Namespace) -> None:
     models = fit_noise_models(sample.errors)
     for fitted in models.values():
         values |= fitted.model.parameters()
-    from nlos_localization.calibration.plots import plot_calibration
+    if plot:
+        from nlos_localization.calibration.plots import plot_calibration
 
-    plot_calibration(plot, sample.errors, models, calibration.ranges if calibration else None)
+        plot_calibration(plot, sample.errors, models, calibration.ranges if calibration else None)
     write_parameters(arguments.out, values)
     if calibration:
         _print_offsets(calibration)
     _print_models(sample, models)
-    print(f"wrote {arguments.out} and {plot}")
+    print(f"wrote {arguments.out}" + (f" and {plot}" if plot else ""))
     options.print_warnings(calibration.warnings if calibration else ())
 
 

@@ -46,6 +46,9 @@ def run(arguments: Namespace) -> int:
     options.check_report_name(arguments.report)
 
     names = list(dict.fromkeys(arguments.filter or [source.settings["filter"], "ekf", *filter_names()]))
+    options.note_idle_options(arguments, names)
+    if arguments.report:
+        from nlos_localization.evaluation.report import write_report  # before the work: a library may be missing
     comparison = Comparison(source, names, arguments.jobs)
     for _ in options.progress(comparison.ticks(), len(names) * (source.size() // TICK), "comparing"):
         pass
@@ -70,8 +73,6 @@ def run(arguments: Namespace) -> int:
         rows = ([name, *map(figures.get, FIGURES)] for name, figures in summary.figures.items())
         write_table(arguments.out, ["filter", *FIGURES], rows)
     if arguments.report:
-        from nlos_localization.evaluation.report import write_report
-
         notes, title = [*failures, *outcome.input_notes, *warnings], source.path.resolve().name
-        write_report(arguments.report, title, source.anchors, runs, truth, notes, speeds, plan, arguments.align)
+        write_report(arguments.report, title, source.anchors, runs, summary, notes, plan)
     return 1 if failures else 0

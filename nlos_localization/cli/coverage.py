@@ -14,7 +14,7 @@ from nlos_localization.cli import options
 from nlos_localization.core.arrays import Array
 from nlos_localization.core.errors import InputError
 from nlos_localization.io.anchors import MAX_COORDINATE, read_anchors
-from nlos_localization.io.atomic import check_outputs
+from nlos_localization.io.atomic import check_outputs, is_stream
 from nlos_localization.io.floor_plan import image_of
 from nlos_localization.io.input import open_input
 from nlos_localization.io.parameters import load_settings, named_files
@@ -53,7 +53,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    as_numbers = arguments.out.suffix.lower() == ".csv"
+    as_numbers = arguments.out.suffix.lower() == ".csv" or is_stream(arguments.out)
     if not as_numbers:
         options.check_picture(arguments.out)
     if options.is_table(arguments):
@@ -67,6 +67,7 @@ def run(arguments: Namespace) -> None:
         )
         plan = source.floor_plan()
         anchors, files, settings = source.anchors, source.files, source.settings
+        options.print_notes(source.notes)
         if not anchors:
             raise InputError(f"{arguments.input} does not say where the anchors are: give their file in its place")
     check_outputs([arguments.out], files)

@@ -20,6 +20,7 @@ from nlos_localization.core.setting import Setting
 from nlos_localization.evaluation.metrics import evaluate
 from nlos_localization.evaluation.recorder import Recorder
 from nlos_localization.evaluation.report import write_picture
+from nlos_localization.io.atomic import check_outputs
 from nlos_localization.io.replay import replay
 from nlos_localization.localizer import Localizer
 from nlos_localization.settings import declaration
@@ -44,7 +45,7 @@ def run(arguments: Namespace) -> None:
     if arguments.out.suffix.lower() != ".png":
         raise InputError(f"--out is the picture, so its name must end in .png, not '{arguments.out}'")
     simulator = Simulator(seed=arguments.seed)
-    arguments.out.parent.mkdir(parents=True, exist_ok=True)
+    check_outputs([arguments.out])
     recorders = {name: Recorder() for name in _FILTERS}
     with closing(_outputs(arguments.seed, duration, arguments.offline)) as outputs:
         for name, item in _shown(outputs, simulator):

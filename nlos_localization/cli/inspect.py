@@ -10,7 +10,7 @@ from itertools import islice
 from statistics import median
 from typing import Any
 
-from nlos_localization.cli.options import add_input_arguments, overrides_from
+from nlos_localization.cli.options import add_input_arguments, overrides_from, print_notes
 from nlos_localization.core.errors import InputError
 from nlos_localization.io import input_checks
 from nlos_localization.io.bags import inspection
@@ -25,6 +25,7 @@ from nlos_localization.measurements import Imu, Measurement, Odometry, Position,
 
 EXAMINED = 100_000  # measurements, from the start
 TRACKED = 50_000  # of those
+_LISTENING = 6.0  # s
 _MOST_ANCHORS = 40
 _PLACES_ANCHORS = re.compile(r"anchors_file|anchors\..*\.position")
 
@@ -32,7 +33,7 @@ _PLACES_ANCHORS = re.compile(r"anchors_file|anchors\..*\.position")
 def add_arguments(parser: ArgumentParser) -> None:
     add_input_arguments(parser, False, "a recording, a bag, a log, or a radio's serial device or udp://HOST:PORT")
     parser.add_argument(
-        "--duration", type=float, default=6.0, metavar="S", help="for which to listen to a radio; default: 6"
+        "--duration", type=float, metavar="S", help=f"for which to listen to a radio; default: {_LISTENING:g}"
     )
     parser.epilog = "The output is a parameter file: keep it with > params.yaml"
 
@@ -43,7 +44,9 @@ def run(arguments: Namespace) -> None:
     port = re.sub(r"^udp:/+", "udp://", str(arguments.input))
     if is_port(port):
         overrides["driver.port"] = port
-    elif is_bag(arguments.input):
+    elif arguments.duration is not None:
+        print_notes(["--duration has no effect, as the input is no radio"])
+    if not is_port(port) and is_bag(arguments.input):
         bag = Bag(arguments.input)
         _comment(*inspection.contents(bag), "")
         settings, anchors, _ = read_setup(arguments.input, arguments.params, arguments.anchors, overrides)
@@ -53,7 +56,8 @@ def run(arguments: Namespace) -> None:
     try:
         source: RecordedSource
         if is_port(port):
-            source = Listening(load_settings(arguments.params, overrides), arguments.anchors, arguments.duration)
+            duration = _LISTENING if arguments.duration is None else arguments.duration
+            source = Listening(load_settings(arguments.params, overrides), arguments.anchors, duration)
         else:
             source = open_input(arguments.input, arguments.params, arguments.anchors, overrides, need_anchors=False)
     except InputError:

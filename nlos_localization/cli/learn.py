@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,7 @@ from nlos_localization.calibration.ranges_at_poses import RangesAtPoses, collect
 from nlos_localization.calibration.site_learning import joined, learn_site_map
 from nlos_localization.cli import options
 from nlos_localization.core.errors import InputError
-from nlos_localization.io.atomic import check_outputs
+from nlos_localization.io.atomic import check_outputs, refuse_stream
 from nlos_localization.io.ids import listed
 from nlos_localization.io.input import RecordedSource, open_input
 from nlos_localization.io.site_map import read_site_map, write_site_map
@@ -24,6 +25,8 @@ from nlos_localization.site.error_field import CELL
 from nlos_localization.site.floor_plan import FloorPlan
 from nlos_localization.site.site_map import MOVED, SiteMap
 from nlos_localization.smoothing.labels import NOTABLE
+
+_PART = 500_000  # measurements in memory at a time
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -37,8 +40,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    if arguments.out.is_dir() or not arguments.out.name:
-        raise InputError(f"{arguments.out} is a folder: name a file")
+    refuse_stream(arguments.out)
+    check_outputs([arguments.out])
     plot = arguments.plot or arguments.out.with_suffix(".layers.png" if arguments.out.suffix == ".png" else ".png")
     options.check_picture(plot)
     # The parameters may already name the file that is about to be made.
@@ -77,6 +80,7 @@ def _common_anchors(sources: list[RecordedSource]) -> dict[str, tuple[float, flo
 def _located(source: RecordedSource, truth: Track | None, plan: FloorPlan | None) -> tuple[RangesAtPoses, float, bool]:
     """Also the track's standard deviation, and whether the plan fits it."""
     stddev, fits = 0.0, True
+    options.check_range_count(source)
     if truth is None:
 
         def measurements() -> Iterable[Measurement]:
@@ -90,12 +94,18 @@ def _located(source: RecordedSource, truth: Track | None, plan: FloorPlan | None
         if source.size() > MAX_SMOOTHED:
             source.note(f"only its first {MAX_SMOOTHED:,} measurements are used: give a long run in parts")
         options.print_warnings(f"{found.message} [{found.code}]" for found in problems)
-    located = list(options.progress(source.located(), description="reading"))
-    differences = (each for each in located if isinstance(each, RangeDifference))
-    log = collect_ranges([*located, *as_ranges(differences, truth, source.anchors, source.settings)])
+    log = collect_ranges(_ranges(source, truth))
     options.print_notes(source.notes)
     options.print_warnings(tag_warnings(log, source.settings))
     return pair_with_poses(log, truth, source.settings), stddev, fits
+
+
+def _ranges(source: RecordedSource, track: Track) -> Iterator[Measurement]:
+    located = iter(options.progress(source.located(), description="reading"))
+    while part := list(islice(located, _PART)):
+        yield from part
+        differences = (each for each in part if isinstance(each, RangeDifference))
+        yield from as_ranges(differences, track, source.anchors, source.settings)
 
 
 def _print(site_map: SiteMap, notable: float) -> None:

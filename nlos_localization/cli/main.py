@@ -73,7 +73,9 @@ def _dispatch(words: list[str]) -> int:
             module.add_arguments(command)
     arguments = parser.parse_args(words)
     with nullcontext() if arguments.command == "demo" else all_or_nothing():  # its nodes read files that it writes
-        return module.run(arguments) or 0
+        status = module.run(arguments) or 0
+        sys.stdout.flush()  # it may be an output too
+    return status
 
 
 def _version() -> str:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from nlos_localization.core.errors import InputError
+from nlos_localization.filters.registry import filter_names
 from nlos_localization.io.input import RecordedSource, is_bag, open_input
 from nlos_localization.io.logs.opening import is_log
 from nlos_localization.io.parameters import load_settings, parse_overrides
@@ -18,6 +19,7 @@ from nlos_localization.io.tracks import Track, read_track
 Item = TypeVar("Item")
 
 _NOT_CSV = ".png .jpg .svg .pdf .html .htm .json .yaml .yml .xls .xlsx .parquet .npy .npz .mat .h5 .gz .zip"
+_LEAST_OF_ESTIMATE = 0.8
 _PICTURES = (".png", ".svg", ".pdf")
 
 
@@ -69,8 +71,6 @@ def check_table_name(flag: str, path: Path | str | None) -> None:
 
 
 def check_report_name(path: Path | None) -> None:
-    if path and path.is_dir():
-        raise InputError(f"--report {path} is a folder: name a file, such as {path / 'report.html'}")
     if path and path.suffix.lower() not in (".html", ".htm", ""):
         raise InputError(f"--report writes a web page, not {path.suffix}: end the name in .html")
 
@@ -108,6 +108,20 @@ def truth_from(source: RecordedSource, given: str | None) -> Track | None:
         source.files.append(Path(given) / "truth.csv" if Path(given).is_dir() else Path(given))
         return read_track(given)
     return source.truth(given)
+
+
+def check_range_count(source: RecordedSource) -> None:
+    """For the commands that hold all ranges in memory. Near the limit, only reading them tells."""
+    from nlos_localization.calibration.ranges_at_poses import check_range_count
+
+    check_range_count(round(_LEAST_OF_ESTIMATE * source.range_count()))
+
+
+def note_idle_options(arguments: Namespace, filters: Sequence[str]) -> None:
+    """A parameter file may serve many filters, but --set is meant for this run."""
+    idle = set(filter_names()) - set(filters)
+    names = (name for name in parse_overrides(arguments.set) if name.partition(".")[0] in idle)
+    print_notes(f"--set {name} has no effect, as that filter is not run" for name in names)
 
 
 def progress(items: Iterable[Item], total: int | None = None, description: str = "") -> Iterable[Item]:

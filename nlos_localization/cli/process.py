@@ -7,9 +7,10 @@ import signal
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout
+from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout, suppress
 from typing import Any, TextIO, cast
 
+from nlos_localization.core.errors import InputError
 from nlos_localization.io.streams import PipeTolerant
 
 _ENDINGS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
@@ -34,9 +35,9 @@ def command_process(stdout_is_output: bool) -> Iterator[None]:
     with ExitStack() as stack:
         stderr = stack.enter_context(redirect_stderr(cast(TextIO, PipeTolerant(sys.stderr))))
         stdout = stack.enter_context(
-            redirect_stdout(stderr if stdout_is_output else cast(TextIO, PipeTolerant(sys.stdout)))
+            redirect_stdout(stderr if stdout_is_output else cast(TextIO, PipeTolerant(sys.stdout, "standard output")))
         )
-        stack.callback(stdout.flush)
+        stack.callback(_flush_what_is_left, stdout)
         logger, notes = logging.getLogger("nlos_localization"), _Notes()
         logger.addHandler(notes)
         stack.callback(logger.removeHandler, notes)
@@ -44,6 +45,11 @@ def command_process(stdout_is_output: bool) -> Iterator[None]:
             if signal.getsignal(number) == signal.SIG_DFL:  # nohup ignores SIGHUP
                 stack.callback(signal.signal, number, signal.signal(number, _end))
         yield
+
+
+def _flush_what_is_left(stream: TextIO) -> None:
+    with suppress(InputError):  # only a command that has failed leaves any
+        stream.flush()
 
 
 def _end(number: int, frame: Any) -> None:

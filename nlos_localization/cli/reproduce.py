@@ -11,7 +11,7 @@ from pathlib import Path
 
 from nlos_localization.cli.options import progress
 from nlos_localization.core.errors import InputError
-from nlos_localization.io.atomic import atomic_path, atomic_text
+from nlos_localization.io.atomic import atomic_path, atomic_text, check_outputs, is_stream
 from nlos_localization.io.tables import write_table
 from nlos_localization.simulation.papers import report
 from nlos_localization.simulation.papers.experiment import Experiment, experiments
@@ -49,9 +49,9 @@ def run(arguments: Namespace) -> None:
         print("\n\n".join(map(_description, chosen)))
         return
     if arguments.out:
-        if arguments.out.exists() and not arguments.out.is_dir():
+        if is_stream(arguments.out) or arguments.out.is_file():
             raise InputError(f"--out {arguments.out} is a file: name a folder")
-        arguments.out.mkdir(parents=True, exist_ok=True)
+        check_outputs(arguments.out / f"{each.name}.{suffix}" for each in chosen for suffix in ("md", "csv", "png"))
     for experiment in chosen:
         result = run_experiment(
             experiment.name,

@@ -75,6 +75,7 @@ def run(arguments: Namespace) -> int:
     source = options.input_from(arguments)
     truth = options.truth_from(source, arguments.truth) if arguments.report else None
     options.check_align(arguments, truth)
+    options.note_idle_options(arguments, [source.settings["filter"]])
     localizer = source.localizer(keep_history=arguments.smooth)
     check_outputs([arguments.out, arguments.links, arguments.report], source.files)
     options.check_table_name("--out", arguments.out)
@@ -89,6 +90,7 @@ def run(arguments: Namespace) -> int:
     log, blockage = WarningLog(), _Blockage()
     if arguments.report:
         from nlos_localization.evaluation.report import write_report  # before the work: a library may be missing
+        from nlos_localization.evaluation.summary import summarize
 
         results = log.follow(results, localizer)
     if arguments.smooth:
@@ -118,17 +120,10 @@ def run(arguments: Namespace) -> int:
     if arguments.report:
         runs = {source.settings["filter"]: recorder.finish(log.spans)}
         notes = [*source.notes, *(problem.message for problem in localizer.problems_seen())]
-        write_report(
-            arguments.report,
-            source.path.resolve().name,
-            source.anchors,
-            runs,
-            truth,
-            notes,
-            None,
-            source.floor_plan(),
-            arguments.align,
-        )
+        summary = summarize(runs, truth, align=arguments.align)
+        options.print_notes(summary.notes)
+        title = source.path.resolve().name
+        write_report(arguments.report, title, source.anchors, runs, summary, notes, source.floor_plan())
     written = ", ".join(str(path) for path in (arguments.out, arguments.links, arguments.report) if path)
     print(f"{poses:,} {'smoothed ' * arguments.smooth}poses by {source.settings['filter']}: {written}", file=sys.stderr)
     if failed := bool(filter_failure(localizer)):

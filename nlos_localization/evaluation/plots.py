@@ -7,15 +7,17 @@ import io
 import math
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import matplotlib
 import numpy as np
+from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, SymLogNorm
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 from matplotlib.transforms import Affine2D
 
@@ -68,8 +70,27 @@ def saved_figure(path: Path | str, width: float, height: float) -> Iterator[Figu
     with styled():
         figure = Figure(figsize=(width, height), constrained_layout=True)
         yield figure
+        for text in figure.findobj(Text):
+            _make_legible(text)
         with atomic_path(path) as draft:
             figure.savefig(draft, dpi=110)
+
+
+def _make_legible(text: Any) -> None:
+    """Takes another installed font where matplotlib's own lacks a script, or else spells out the code points."""
+
+    def missing(file: Any) -> set[str]:
+        glyphs = font_manager.get_font(file)
+        return {letter for letter in text.get_text() if not letter.isascii() and not glyphs.get_char_index(ord(letter))}
+
+    if text.get_text().isascii() or not (lacking := missing(font_manager.findfont(text.get_fontproperties()))):
+        return
+    for font in font_manager.fontManager.ttflist:
+        with suppress(OSError, RuntimeError):  # uninstalled since matplotlib listed it
+            if "Last Resort" not in font.name and not missing(font.fname):
+                text.set_fontproperties(font_manager.FontProperties(fname=font.fname, size=text.get_fontsize()))
+                return
+    text.set_text("".join(f"<{ord(letter):X}>" if letter in lacking else letter for letter in text.get_text()))
 
 
 def colour(index: int) -> str:

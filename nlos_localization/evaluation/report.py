@@ -54,22 +54,19 @@ def write_report(
     title: str,
     anchors: Mapping[str, Sequence[float]],
     runs: Mapping[str, Run],
-    truth: Truth | None = None,
+    summary: Summary,
     notes: Iterable[str] = (),
-    speeds: Mapping[str, float] | None = None,
     plan: FloorPlan | None = None,
-    align: str = "",
 ) -> None:
     """`runs` are by the filter's name; `notes` are shown at the top."""
-    summary, span = summarize(runs, truth, speeds, align), time_span(runs.values())
-    truth = next(iter(summary.truths.values()), None)
+    span, truth = time_span(runs.values()), next(iter(summary.truths.values()), None)
     ranges = max(len(run.links.t) + sum(run.unused.values()) for run in runs.values())
     with plots.styled():
         parts = [
             f"<h1>{_text(title)}</h1>",
             f"<p>{np.ptp(span):,.1f} s from t = {span[0]:.1f}; {ranges:,} ranges; {len(anchors)} anchors.</p>",
             _notes([*notes, *summary.notes]),
-            *_figures(summary, align),
+            *_figures(summary),
             "<h2>Where and when</h2><p>Point at a moment, in the plots or on the track, to see its links on the map: "
             "red ones are blocked. Drag to zoom, and double-click to zoom out. The plots show the warnings, each link "
             "from clear (green) to blocked (red), then x (m), y (m), height (m), heading and speed, with two standard "
@@ -157,8 +154,8 @@ def _blockage(anchors: Mapping[str, Sequence[float]], title: str, run: Run, plan
     return [f"<h2>Where each link was blocked</h2><p>{key}</p>", _svg(figure, "A map for each blocked link")]
 
 
-def _figures(summary: Summary, align: str) -> list[str]:
-    frame = f"aligned ({align}) to each track" if align else "with nothing aligned"
+def _figures(summary: Summary) -> list[str]:
+    frame = f"aligned ({summary.align}) to each track" if summary.align else "with nothing aligned"
     scope = f"Against the truth, {frame}. Up to {SETTLE:g} s at the start are left out."
     if not summary.scored:
         scope = "There is no truth to measure against: these figures show agreement, not accuracy."

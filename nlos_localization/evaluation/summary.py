@@ -51,6 +51,7 @@ class Summary(NamedTuple):
     errors: dict[str, TrackErrors | None]
     notes: list[str]  # why a run is not scored, or how it is aligned
     truths: dict[str, Truth]  # in the run's frame
+    align: str
 
     @property
     def scored(self) -> bool:
@@ -83,7 +84,7 @@ def score(track: Track, truth: Truth, align: str, settle: float = metrics.SETTLE
 def summarize(
     runs: Mapping[str, Run], truth: Truth | None, speeds: Mapping[str, float] | None = None, align: str = ""
 ) -> Summary:
-    summary = Summary({name: _own_figures(run) for name, run in runs.items()}, dict.fromkeys(runs), [], {})
+    summary = Summary({name: _own_figures(run) for name, run in runs.items()}, dict.fromkeys(runs), [], {}, align)
     for name, run in runs.items():
         if speeds and name in speeds:
             summary.figures[name]["speed"] = speeds[name]

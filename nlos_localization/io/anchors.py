@@ -8,6 +8,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from nlos_localization.core.arrays import Vector3
 from nlos_localization.core.columns import XYZ, Column
 from nlos_localization.core.errors import InputError
@@ -24,6 +26,7 @@ MAX_COORDINATE = 1e8  # m
 
 _UNKNOWN_COORDINATE = 99999.0
 _COLUMNS = (Column("id", kind=str, aliases=("anchor", "anchor_id", "name")), *XYZ)
+_SUMMARIES, _ROUNDING = ("total", "sum", "average", "mean"), 0.05  # a spreadsheet's last row; m
 _YAML_SUFFIXES = (".yaml", ".yml", ".json")
 _Entry: TypeAlias = tuple[str, str, Sequence[float]]  # where it stands, the id, the position
 
@@ -79,12 +82,13 @@ def _checked(entries: Iterable[_Entry]) -> Anchors:
 
 
 def _table_entries(path: Path) -> Iterator[_Entry]:
+    total, count = np.zeros(3), 0
     for chunk in Table(path, _COLUMNS).chunks():
         for line, name, *position in zip(*(chunk[column] for column in ("line", "id", "x", "y", "z"))):
-            if name.lower() in ("total", "sum", "average", "mean"):
-                raise InputError(
-                    f"{path}, line {line}: '{name}' seems to sum up the rows, not to be an anchor: remove it"
-                )
+            summaries = (total, total / count) if count and name.lower() in _SUMMARIES else ()
+            if any(np.allclose(position, each, atol=_ROUNDING) for each in summaries):
+                raise InputError(f"{path}, line {line}: '{name}' seems to sum up the rows above it: remove it")
+            total, count = total + position, count + 1
             yield f"{path}, line {line}", name, position
 
 
@@ -98,7 +102,8 @@ def _listed_entries(settings: Settings, place: str) -> Iterator[_Entry]:
 def _yaml_entries(path: Path) -> Iterator[_Entry]:
     content = read_yaml(path) or {}
     names = [name for name, _ in flatten(content)] if isinstance(content, dict) else []
-    if any(name == "anchors.ids" or "ros__parameters" in name for name in names):
+    is_listed = "anchors.ids" in names and any(name.endswith(".position") for name in names)
+    if is_listed or any("ros__parameters." in name for name in names):
         yield from _listed_entries(load_settings(path), str(path))
         return
     if isinstance(content, dict) and (keys := [key for key in content if key.lower() == "anchors"]):

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import os
 import shutil
+import signal
 import sys
 import tempfile
+import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
@@ -43,19 +45,24 @@ _drafts: ContextVar[list[_Draft] | None] = ContextVar("drafts", default=None)
 
 
 def check_outputs(outputs: Iterable[Path | str | None], inputs: Iterable[Path | str | None] = ()) -> None:
-    """Refuse, before any work is done, outputs that cannot be written, or would replace an input or each other."""
+    """Refuse, before any work is done, outputs that cannot be written, or would replace an input or each other.
+
+    Each is a file, but for a name that ends in a slash.
+    """
     sources = [Path(path).resolve() for path in inputs if path]
     taken: set[Path] = set()
-    for output in (Path(path) for path in outputs if path):
-        target = output.resolve()
+    for name in filter(None, outputs):
+        output, target = Path(name), Path(name).resolve()
         if target in taken and str(output) != os.devnull:
             raise InputError(f"{output} is named for two outputs: give each its own name")
         taken.add(target)
-        if _is_stream(output):
+        if is_stream(output):
             continue
         linked = target.exists() and any(source.exists() and source.samefile(target) for source in sources)
         if linked or any(source.is_relative_to(target) for source in sources):
             raise InputError(f"writing {output} would replace an input: choose another name")
+        if target.is_dir() and not str(name).endswith("/"):
+            raise InputError(f"{output} is a folder: name a file")
         if file := next((parent for parent in target.parents if parent.is_file()), None):
             raise InputError(f"cannot write {output}: {file} is a file, not a folder; choose another place")
         _refuse_protected(output)
@@ -73,8 +80,9 @@ def all_or_nothing() -> Iterator[list[_Draft]]:
     token = _drafts.set(drafts)
     try:
         yield drafts
-        for draft in drafts:
-            draft.commit()
+        with _signals_deferred():
+            for draft in drafts:
+                draft.commit()
     finally:
         _drafts.reset(token)
         for draft in reversed(drafts):
@@ -88,8 +96,7 @@ def atomic_path(path: Path | str) -> Iterator[Path]:
     A file replaces a file. A folder that holds anything is never replaced.
     """
     target = Path(path).resolve()
-    if _is_stream(Path(path)):
-        raise InputError(f"{path} is a device or a pipe, and this output is no text: name a file")
+    refuse_stream(Path(path))
     if target.is_dir() and any(target.iterdir()):
         raise InputError(f"{path} is a folder that is not empty: remove it, or choose another name")
     _refuse_protected(Path(path))
@@ -114,16 +121,33 @@ def atomic_path(path: Path | str) -> Iterator[Path]:
 @contextmanager
 def atomic_text(path: Path | str) -> Iterator[TextIO]:
     """A UTF-8 file that appears at `path` if the block succeeds. A pipe or standard output is written directly."""
-    if _is_stream(Path(path)):
+    if is_stream(Path(path)):
         place = os.dup(cast(TextIO, sys.__stdout__).fileno()) if str(path) == STANDARD_OUTPUT else path
         with open(place, "a", encoding="utf-8", newline="") as file:  # noqa: PTH123
-            yield cast(TextIO, stream := PipeTolerant(file))
+            yield cast(TextIO, stream := PipeTolerant(file, str(path)))
             stream.flush()
     elif Path(path).is_dir():
         raise InputError(f"{path} is a folder: name a file")
     else:
         with atomic_path(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
             yield file
+
+
+@contextmanager
+def _signals_deferred() -> Iterator[None]:
+    """Those with a handler in Python, which might raise."""
+    received: list[int] = []
+    numbers = signal.valid_signals() if threading.current_thread() is threading.main_thread() else ()
+    handlers = {number: handler for number in numbers if callable(handler := signal.getsignal(number))}
+    for number in handlers:
+        signal.signal(number, lambda number, _: received.append(number))
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        for each in received:
+            signal.raise_signal(each)
 
 
 @contextmanager
@@ -143,5 +167,10 @@ def _refuse_protected(path: Path) -> None:
         raise InputError(f"{path} is write-protected: choose another name, or allow writing with chmod u+w")
 
 
-def _is_stream(path: Path) -> bool:
+def refuse_stream(path: Path) -> None:
+    if is_stream(path):
+        raise InputError(f"{path} is a device or a pipe, and this output is no text: name a file")
+
+
+def is_stream(path: Path) -> bool:
     return str(path) in (STANDARD_OUTPUT, "/dev/stdout") or path.is_char_device() or path.is_fifo()

@@ -13,7 +13,7 @@ from nlos_localization.core.arrays import Array
 from nlos_localization.core.errors import InputError
 from nlos_localization.io.atomic import atomic_path, atomic_text
 from nlos_localization.io.yaml_text import dump_yaml, read_yaml, where
-from nlos_localization.site.floor_plan import FREE, OCCUPIED, UNKNOWN, WALL, FloorPlan, check_size
+from nlos_localization.site.floor_plan import FREE, MAX_CELLS, OCCUPIED, UNKNOWN, WALL, FloorPlan, check_size
 
 _MODES = "trinary", "scale", "raw"
 _DEFAULTS = {"negate": "0", "occupied_thresh": "0.65", "free_thresh": "0.196", "mode": "trinary"}  # map_saver's
@@ -117,6 +117,8 @@ def _read_image(path: Path) -> tuple[Array, Array | None]:
             return np.asarray(image.convert("L")), None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    except Image.DecompressionBombError:
+        raise InputError(f"{path} has more than the {MAX_CELLS:,} cells that it may have: crop or coarsen it") from None
     except Exception as error:  # what Pillow raises depends on where the damage is
         raise InputError(f"{path} cannot be read as a floor plan ({error}): save it as PGM or PNG") from None
 

@@ -9,6 +9,7 @@ from typing import Any
 
 from nlos_localization.core.errors import InputError
 from nlos_localization.io.anchors import Anchors, anchors_from_settings, read_anchors
+from nlos_localization.io.near_names import near_names
 from nlos_localization.io.parameters import ParameterFiles, load_settings, named_files, parameter_files
 from nlos_localization.io.recording import Recording, is_recording
 from nlos_localization.io.source import RecordedSource, member
@@ -51,6 +52,8 @@ def open_input(
         source = BagInput(path, settings, positions, files)
     else:
         source = Recording(path, settings, positions, files)
+    if path.is_dir():
+        source.near_names = dict(near_names(path, bag))
     if not bag and path.is_file() and is_recording(path.parent):
         source.note(f"only {path.name} is read: for the other files beside it, give their folder")
     if need_anchors:
@@ -72,7 +75,12 @@ def read_setup(
     settings = load_settings(params, overrides)
     positions = read_anchors(anchors) if anchors else anchors_from_settings(settings)
     folder = path if path.is_dir() else None if is_bag(path) or path.name.lower() == "anchors.csv" else path.parent
-    if not positions and folder and (anchors := member(folder, "anchors.csv", "anchors.yaml", "anchors.yml")):
-        positions = read_anchors(anchors)
+    if folder and (own := member(folder, "anchors.csv", "anchors.yaml", "anchors.yml")):
+        if not positions:
+            anchors, positions = own, read_anchors(own)
+        elif folder == path and not own.samefile(anchors or Path(settings["anchors_file"]).expanduser()):
+            _log.warning(
+                "%s is not read, as %s", own, "--anchors is given" if anchors else "the parameters have anchors"
+            )
     files = [path, *named_files(settings), *params, *([Path(anchors)] if anchors else [])]
     return settings, positions, files

@@ -104,6 +104,8 @@ def format_parameters(values: Mapping[str, Any]) -> str:
         group, _, rest = name.partition(".")
         member, _, leaf = rest.rpartition(".")
         *branches, last = filter(None, (group, member, leaf))
+        if member in ("ids", _SECTION):  # an id that would be taken for more than that
+            branches, last = [group], rest
         level = tree
         for branch in branches:
             level = level.setdefault(branch, {})

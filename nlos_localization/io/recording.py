@@ -6,7 +6,6 @@ import math
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack
-from difflib import get_close_matches
 from itertools import islice
 from pathlib import Path
 from typing import Any, TextIO
@@ -21,6 +20,7 @@ from nlos_localization.io.floor_plan import write_floor_plan
 from nlos_localization.io.ids import IdMatcher
 from nlos_localization.io.logs.opening import Log, open_log
 from nlos_localization.io.logs.text import TextLog
+from nlos_localization.io.near_names import LOG_SUFFIXES
 from nlos_localization.io.parameters import write_parameters
 from nlos_localization.io.source import RecordedSource, member
 from nlos_localization.io.tables import Table, format_row
@@ -29,11 +29,7 @@ from nlos_localization.measurements import SENSORS, Height, Measurement, Positio
 from nlos_localization.settings import Settings
 from nlos_localization.site.floor_plan import FloorPlan
 
-_LOG_SUFFIXES = "", ".csv", ".tsv", ".txt", ".log", ".dat", ".bin", ".jsonl"
-_OTHER_SUFFIXES = ".yaml", ".yml", ".json", ".tum", ".xlsx", ".xls", ".gz"
-_OTHER_NAMES = {"gt": "truth", "mocap": "truth", "wheels": "odom", "gyro": "imu", "uwb": "ranges", "config": "params"}
 _LATE_START = 30.0  # s between the starts of two tables
-STANDARD_FILES = (*(kind.table for kind in SENSORS), "truth.csv", "anchors.csv", "params.yaml")
 _NOTED_LOGS = 2
 _RUN = 20  # rows of one anchor
 
@@ -56,8 +52,6 @@ class Recording(RecordedSource):
                 self._open_table(kind, file)
         if not anchors:
             self._find_anchors()
-        if own and is_recording(path):
-            self._name_unread_files()
         self._compare_clocks()
 
     def measurements(self) -> Iterator[Measurement]:
@@ -75,12 +69,11 @@ class Recording(RecordedSource):
         )
 
     def size(self) -> int:
-        rows = 0.0
-        for table in self._tables.values():
-            with table.path.open("rb") as file:
-                start = file.read(1 << 20)
-            rows += start.count(b"\n") * table.path.stat().st_size / len(start)
-        return round(rows) + sum(1 for log in self._logs for _ in log.measurements())
+        rows = sum(table.estimated_rows() for table in self._tables.values())
+        return rows + sum(1 for log in self._logs for _ in log.measurements())
+
+    def range_count(self) -> int:
+        return sum(table.estimated_rows() for kind, table in self._tables.items() if kind.record is Range)
 
     def truth(self, topic: str | None = None) -> Track | None:
         if topic:
@@ -91,18 +84,6 @@ class Recording(RecordedSource):
     def _note_fault(self, text: str) -> None:
         self.faults.append(text)
         self.note(text)
-
-    def _name_unread_files(self) -> None:
-        """Those whose names are nearly one of the standard ones."""
-        read = {file.resolve() for file in self.files}
-        stems = {Path(name).stem: name for name in STANDARD_FILES}
-        for file in sorted(self.path.iterdir()):
-            stem = file.name.lower().partition(".")[0]
-            near = [each for each in stems if each in stem] or get_close_matches(stem, stems, 1, 0.75)
-            near = near or [_OTHER_NAMES[stem]] if stem in _OTHER_NAMES else near
-            is_data = file.is_file() and file.suffix.lower() in (*_LOG_SUFFIXES, *_OTHER_SUFFIXES)
-            if near and is_data and file.resolve() not in read and file.name.lower() not in STANDARD_FILES:
-                self.note(f"{file} is not read: only a file named {stems[near[0]]} is")
 
     def _compare_clocks(self) -> None:
         """A table that shares no moment with the ranges is left out: it would only add poses that nothing supports."""
@@ -143,7 +124,7 @@ class Recording(RecordedSource):
         for file in sorted(self.path.iterdir()):
             if (
                 file.is_file()
-                and file.suffix.lower() in _LOG_SUFFIXES
+                and file.suffix.lower() in LOG_SUFFIXES
                 and file.resolve() not in taken
                 and file.name[0] != "."
             ):

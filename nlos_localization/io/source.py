@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterator
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +22,7 @@ from nlos_localization.site.floor_plan import FloorPlan
 
 def member(folder: Path, *names: str) -> Path | None:
     """The file in a folder with the first of these names that is there, in any case."""
-    present = {path.name.lower(): path for path in sorted(folder.iterdir())} if folder.is_dir() else {}
+    present = {path.name.lower(): path for path in sorted(folder.iterdir(), reverse=True)} if folder.is_dir() else {}
     return next((present[name] for name in names if name in present), None)
 
 
@@ -33,9 +34,16 @@ class RecordedSource(ABC):
         self.settings = settings
         self.anchors = anchors
         self.files = files  # all that it reads, which no output may replace
-        self.notes: list[str] = []  # what was assumed or found amiss in reading
+        self.near_names: dict[Path, str] = {}  # what to say of a file in its folder, unless that is read after all
+        self._notes: list[str] = []
         self.faults: list[str] = []  # those of the notes that a person should act on
         self.dropped: Counter[str] = Counter()  # readings that the driver marks as none, in the last pass
+
+    @property
+    def notes(self) -> list[str]:
+        """What was assumed or found amiss in reading."""
+        read = {file.resolve() for file in self.files}
+        return [*(note for file, note in self.near_names.items() if file.resolve() not in read), *self._notes]
 
     @abstractmethod
     def measurements(self) -> Iterator[Measurement]:
@@ -45,12 +53,20 @@ class RecordedSource(ABC):
     def size(self) -> int:
         """About how many measurements there are."""
 
+    def range_count(self) -> int:
+        """About how many ranges there are; 0 if that cannot be told without reading them."""
+        return 0
+
     @abstractmethod
     def truth(self, topic: str | None = None) -> Track | None:
         """The known track, if there is one: truth.csv, or a bag's pose topic."""
 
     def floor_plan(self) -> FloorPlan | None:
         """That of floor_plan_file, else the input's own. Its files are added to `files`."""
+        return self._floor_plan
+
+    @cached_property
+    def _floor_plan(self) -> FloorPlan | None:
         if not self.settings["floor_plan.enabled"]:
             return None
         if file := self.settings["floor_plan_file"]:
@@ -64,6 +80,10 @@ class RecordedSource(ABC):
     def localizer(self, keep_history: bool = False, **changes: Any) -> Localizer:
         settings = {**self.settings, **changes}
         return Localizer(self.anchors, settings, keep_history=keep_history, floor_plan=self.floor_plan())
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Another process reads the floor plan itself, which is quicker than sending it."""
+        return {name: value for name, value in self.__dict__.items() if name != "_floor_plan"}
 
     def _own_floor_plan(self) -> FloorPlan | None:
         file = member(self.path, "map.yaml", "map.yml") if self.path.is_dir() else None
@@ -83,7 +103,7 @@ class RecordedSource(ABC):
         return (each for each in self.measurements() if isinstance(each, (Range, RangeDifference, Position)))
 
     def note(self, *texts: str) -> None:
-        self.notes.extend(text for text in texts if text not in self.notes)
+        self._notes.extend(text for text in texts if text not in self._notes)
 
     def accept_positions(self) -> bool:
         """Whether it begins with a radio's own positions, which need no anchors."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import logging
 import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -23,9 +24,10 @@ from nlos_localization.io.columns import Placed, named_columns, place_columns, w
 from nlos_localization.io.stamps import date_seconds, time_unit
 from nlos_localization.io.text import open_text
 
+_log = logging.getLogger(__name__)
 HEADER_WITHIN = 100  # lines
 _LONGEST_LINE = 1 << 17  # characters
-_CHUNK = 2048  # rows
+_CHUNK, _CHUNK_TEXT = 2048, 1 << 20  # rows; characters
 DELIMITERS = ",;\t| "
 _SPREADSHEET_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]")
 
@@ -73,6 +75,11 @@ class Table:
     def error(self, line: int, cause: str) -> InputError:
         return InputError(f"{self.path}, line {line}: {cause}")
 
+    def estimated_rows(self) -> int:
+        with self.path.open("rb") as file:
+            start = file.read(_CHUNK_TEXT)
+        return round(start.count(b"\n") * self.path.stat().st_size / len(start))
+
     def chunks(self) -> Iterator[dict[str, list[Any]]]:
         """Runs of rows, by column. The column `line` has their line numbers."""
         for lines, cells in self._blocks():
@@ -113,14 +120,15 @@ class Table:
         line = self._header_line
         with open_text(self.path) as file:
             lines = islice(self._lines(file), line, None)
-            while texts := list(islice(lines, _CHUNK)):
+            while texts := _next_lines(lines):
                 if not cut and (cells := self._split_plain(texts)):
                     yield range(line + 1, line + 1 + len(texts)), cells
                 else:
                     quotes = sum(text.count('"') for text in texts)
-                    while quotes % 2 and len(texts) < 2 * _CHUNK and (text := next(lines, "")):
+                    room = _LONGEST_LINE
+                    while quotes % 2 and room > 0 and (text := next(lines, "")):
                         texts.append(text)  # a quoted cell runs on
-                        quotes += text.count('"')
+                        quotes, room = quotes + text.count('"'), room - len(text)
                     if rows := dict(self._split_any(texts, line, cut)):
                         yield list(rows), list(zip(*rows.values()))
                 line += len(texts)
@@ -236,13 +244,27 @@ class Table:
         return "," if self._delimiter == ";" and any("," in cell for cell in cells) else "."
 
 
+def _next_lines(lines: Iterator[str]) -> list[str]:
+    texts, room = [], _CHUNK_TEXT
+    for text in islice(lines, _CHUNK):
+        texts.append(text)
+        if (room := room - len(text)) < 0:
+            break
+    return texts
+
+
 def read_table(path: Path | str, columns: Sequence[Column], gaps: bool = False) -> dict[str, Array]:
     """A whole table: an array for each of the columns that it has, and `line`."""
     return gather(Table(path, columns, gaps))
 
 
 def gather(table: Table) -> dict[str, Array]:
-    parts = [{name: np.array(values) for name, values in chunk.items()} for chunk in table.chunks()]
+    def column(values: list[Any]) -> Array:
+        return np.array(values, object if isinstance(values[0], str) else None)  # else all as wide as the longest
+
+    parts = [{name: column(values) for name, values in chunk.items()} for chunk in table.chunks()]
+    for note in table.notes:
+        _log.warning(note)
     if not parts:
         raise InputError(f"{table.path} has no rows")
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

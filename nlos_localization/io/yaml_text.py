@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from itertools import islice
+from collections.abc import Iterator
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -14,13 +15,15 @@ from nlos_localization.io.text import decoded, open_text
 
 MAX_CHARACTERS = 4_000_000
 MAX_VALUES = 500_000  # aliases can make a small file stand for a vast one
-_MERGE = "tag:yaml.org,2002:merge"
+_DEEPEST = 100  # levels
+_PARSER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)  # libyaml is ten times as fast
 _INVISIBLE = str.maketrans({"\u00a0": " ", "\ufeff": None, "\u200b": None, "\x1a": None})
 
 
 class Scalar(str):
     """The text of a YAML scalar, and the line it stands on."""
 
+    __slots__ = ("line",)
     line: int
 
 
@@ -36,32 +39,18 @@ def read_yaml(path: Path) -> Any:
 def parse_yaml(text: str, source: str) -> Any:
     text = text.translate(_INVISIBLE)
     try:
-        _refuse_too_many_values(text, source)
-        documents = [_Builder(source).build(node) for node in yaml.compose_all(text, yaml.SafeLoader)]
+        documents = list(_Builder(text, source).documents())
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        remedy = "; indent with spaces, not tabs" if "'\\t'" in str(error.problem) else ""
+        indent = re.search(r"(?m)^ *\t", text)
+        remedy = "; indent with spaces, not tabs" if indent else ""
         raise InputError(f"{source}{line}: not valid YAML: {error.problem}{remedy}") from None
-    except yaml.YAMLError as error:
+    except (yaml.YAMLError, UnicodeError) as error:
         raise InputError(f"{source}: not valid YAML: {str(error).splitlines()[0]}") from None
-    except RecursionError:
-        raise InputError(f"{source} is nested too deeply, or refers to itself") from None
     documents = [document for document in documents if document is not None]
     if len(documents) > 1:
         raise InputError(f"{source} holds {len(documents)} YAML documents: keep one")
     return documents[0] if documents else None
-
-
-def _refuse_too_many_values(text: str, source: str) -> None:
-    """By libyaml where there is one, and before any tree is built: that would take many seconds."""
-    if len(text) > MAX_VALUES:
-        events = yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
-        if next(islice((event for event in events if isinstance(event, yaml.NodeEvent)), MAX_VALUES, None), None):
-            raise _too_many_values(source)
-
-
-def _too_many_values(source: str) -> InputError:
-    return InputError(f"{source} has more than the {MAX_VALUES:,} values that a YAML file may have")
 
 
 def where(source: Path | str, value: object) -> str:
@@ -75,42 +64,69 @@ def dump_yaml(content: Any) -> str:
 
 
 class _Builder:
-    def __init__(self, source: str) -> None:
-        self._source = source
+    """Builds from the parser's events, so that a file past a limit is given up as soon as it passes it."""
+
+    def __init__(self, text: str, source: str) -> None:
+        self._events, self._source = yaml.parse(text, _PARSER), source
+        self._named: dict[str, tuple[Any, int]] = {}  # by YAML's anchor: its value, and how many values are in that
         self._values = 0
 
-    def build(self, node: yaml.Node) -> Any:
+    def documents(self) -> Iterator[Any]:
+        return (self._build(event, 0) for event in self._events if isinstance(event, yaml.NodeEvent))
+
+    def _build(self, event: Any, depth: int) -> Any:
+        before = self._values
+        value: Any
+        if isinstance(event, yaml.ScalarEvent):
+            value = self._scalar(event)
+        elif isinstance(event, yaml.AliasEvent):
+            if event.anchor not in self._named:
+                raise self._error(event, f"*{event.anchor} refers to itself, or to nothing: put text in quotes")
+            value, inside = self._named[str(event.anchor)]
+            self._values += inside
+        elif depth > _DEEPEST:
+            raise self._error(event, "it is nested too deeply")
+        elif isinstance(event, yaml.SequenceStartEvent):
+            value = [self._build(item, depth + 1) for item in self._members()]
+        else:
+            value = self._mapping(depth + 1)
+        if event.anchor:
+            self._named[event.anchor] = value, self._values - before
         self._values += 1
         if self._values > MAX_VALUES:
-            raise _too_many_values(self._source)
-        if isinstance(node, yaml.SequenceNode):
-            return [self.build(item) for item in node.value]
-        if isinstance(node, yaml.MappingNode):
-            return self._mapping(node)
-        if node.tag.endswith(":null") and node.value in ("", "~", "null"):
+            raise InputError(f"{self._source} has more than the {MAX_VALUES:,} values that a YAML file may have")
+        return value
+
+    def _members(self) -> Iterator[Any]:
+        return takewhile(lambda event: not isinstance(event, yaml.CollectionEndEvent), self._events)
+
+    def _scalar(self, event: Any) -> Scalar | None:
+        if not event.style and event.value in ("", "~", "null") and not str(event.tag).endswith(":str"):
             return None
         try:
-            scalar = Scalar(decoded(node.value))
+            scalar = Scalar(decoded(event.value))
         except InputError as error:
-            raise InputError(f"{self._source}, line {node.start_mark.line + 1}: {error}") from None
-        scalar.line = node.start_mark.line + 1
+            raise self._error(event, str(error)) from None
+        scalar.line = event.start_mark.line + 1
         return scalar
 
-    def _mapping(self, node: yaml.MappingNode) -> dict[Any, Any]:
+    def _mapping(self, depth: int) -> dict[Any, Any]:
         inherited: dict[Any, Any] = {}
         own: dict[Any, Any] = {}
-        for key_node, value_node in node.value:
-            key, value = self.build(key_node), self.build(value_node)
-            place = f"{self._source}, line {key_node.start_mark.line + 1}"
-            if key_node.tag == _MERGE and isinstance(value, dict):
+        for event in self._members():
+            key, value = self._build(event, depth), self._build(next(self._events), depth)
+            if key == "<<" and not getattr(event, "style", None) and isinstance(value, dict):
                 inherited.update(value)
             elif not isinstance(key, str):
-                raise InputError(f"{place}: a name is expected before the colon")
+                raise self._error(event, "a name is expected before the colon")
             elif key in own:
-                raise InputError(f"{place}: '{key}' is given twice: keep one")
+                raise self._error(event, f"'{key}' is given twice: keep one")
             else:
                 own[key] = value
         return {**inherited, **own}
+
+    def _error(self, event: Any, cause: str) -> InputError:
+        return InputError(f"{self._source}, line {event.start_mark.line + 1}: {cause}")
 
 
 class _Dumper(yaml.SafeDumper):

@@ -26,11 +26,12 @@ class Settings(Mapping[str, Any]):
     def __init__(self, values: Mapping[str, Any] | None = None) -> None:
         self._values = {name: declaration(name).check(value, name) for name, value in flatten(values or {})}
         load_filter(self["filter"])
+        ids = {group: set(self[f"{group}.ids"]) for group in ("anchors", "tags")}
         for name in self._values:
             group, _, rest = name.partition(".")
             member = rest.rpartition(".")[0]
             listed = group == "tags" or (group == "anchors" and name.endswith(".position"))
-            if listed and member and member not in self[f"{group}.ids"]:
+            if listed and member and member not in ids[group]:
                 raise InputError(f"{name} is set, but {group}.ids does not list '{member}': add it there")
 
     def __getitem__(self, name: str) -> Any:

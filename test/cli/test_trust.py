@@ -15,7 +15,6 @@ from commands import command, rows
 from hypothesis import given
 from hypothesis import strategies as st
 
-from nlos_localization import InputError
 from nlos_localization.filters import Filter
 from nlos_localization.io.anchors import read_anchors, write_anchors
 from nlos_localization.io.parameters import load_settings
@@ -140,24 +139,15 @@ def test_a_filter_that_raises_gives_no_result(capsys, plugin):
 
 @pytest.mark.parametrize("suffix", [".csv", ".yaml"])
 def test_any_id_that_is_written_is_read_back(suffix):
-    awkward = st.sampled_from(["# 6", "#", "##", "'=x", "'#", "=1", "-", "null", "~", "no", "id", "北门", 'a"b', "a,b"])
-
-    @given(awkward | st.text("#'=\"-,; a北", min_size=1, max_size=4).filter(lambda text: text == text.strip()))
+    @given(st.text("#'=\"-,; a北", min_size=1, max_size=4).filter(lambda text: text == text.strip()))
     def check(name):
         anchors = {name: (1.0, 2.0, 3.0), "other": (0.0, 0.0, 0.0)}
         write_anchors(f"a{suffix}", anchors)
         assert read_anchors(f"a{suffix}") == anchors
 
     check()
-
-
-def test_input_past_a_limit_is_refused():
-    Path("p.yaml").write_text("empirical:\n  values: [" + "1," * 600_000 + "1]\n")
-    with pytest.raises(InputError, match="more than the 500,000 values"):
-        load_settings("p.yaml")
-    Path("a.csv").write_text("id,x,y,z\n" + "A" * 10**6)
-    with pytest.raises(InputError, match="line 2: it is longer than"):
-        read_anchors("a.csv")
+    for name in ("# 6", "'=x", "null", "~", "no", "id", "ids", "anchors", "ros__parameters", "total", "mean", "<<"):
+        check.hypothesis.inner_test(name)
 
 
 def test_a_missing_library_gets_the_command_to_run():

@@ -19,6 +19,10 @@ from nlos_localization.simulation.simulator import Simulator
 from nlos_localization.simulation.site import WORKSHOP
 
 
+def page_of(path, title, anchors, runs, truth, notes=()):
+    write_report(path, title, anchors, runs, summarize(runs, truth), notes)
+
+
 class Page(HTMLParser):
     def __init__(self, path):
         super().__init__()
@@ -82,7 +86,7 @@ def test_users_text_stays_text_and_the_page_loads_nothing(tmp_path):
     ids = ["<script>x</script>", "$\\oops$", "a&b", "bell\a"]
     anchors = {name: (index, index % 2, 0) for index, name in enumerate(ids)}
     runs = {"<i>mine": run_of(circle(20, offset=0.25), ids), "lost": record([])}
-    write_report(tmp_path / "r.html", "</title><b>\udcff", anchors, runs, circle(20), ["<img src=x>"])
+    page_of(tmp_path / "r.html", "</title><b>\udcff", anchors, runs, circle(20), ["<img src=x>"])
     page = Page(tmp_path / "r.html")
     assert page.tags.count("script") == 3  # the data, plotly.js and ours
     assert not {"i", "b", "img", "link"} & set(page.tags)
@@ -93,7 +97,7 @@ def test_users_text_stays_text_and_the_page_loads_nothing(tmp_path):
 
 def test_a_truth_on_another_clock_is_said_and_the_page_is_still_written(tmp_path):
     truth = Track(circle(20).t + 1e9, circle(20).position)
-    write_report(tmp_path / "r.html", "", {"A": (0, 0, 0)}, {"ekf": run_of(circle(0.1), "A")}, truth)
+    page_of(tmp_path / "r.html", "", {"A": (0, 0, 0)}, {"ekf": run_of(circle(0.1), "A")}, truth)
     text = Page(tmp_path / "r.html").text
     assert any("one clock" in part for part in text)
     assert "Error" not in text
@@ -102,7 +106,7 @@ def test_a_truth_on_another_clock_is_said_and_the_page_is_still_written(tmp_path
 def test_three_hours_among_500_anchors_make_a_small_page(tmp_path):
     anchors = {str(index): (index % 25, index // 25, 2) for index in range(500)}
     runs = {"ekf": run_of(circle(10_800, noise=0.3), anchors)}
-    write_report(tmp_path / "r.html", "long", anchors, runs, circle(10_800))
+    page_of(tmp_path / "r.html", "long", anchors, runs, circle(10_800))
     assert (tmp_path / "r.html").stat().st_size < 10_000_000
 
 
@@ -122,7 +126,7 @@ def test_a_run_of_any_length_is_recorded_whole(count):
 def test_the_explorer_has_each_moments_pose_links_and_warnings(tmp_path):
     anchors, truth = {"A": (0, 0, 2), "B": (8, 0, 2)}, circle(20)
     run = replace(run_of(circle(20, offset=0.25), "AB"), warnings=(WarningSpan("blind", "", 3.0, 5.5, "No range"),))
-    write_report(tmp_path / "r.html", "", anchors, {"ekf": run}, truth)
+    page_of(tmp_path / "r.html", "", anchors, {"ekf": run}, truth)
     text = Page(tmp_path / "r.html").text
     data = json.loads(next(part for part in text if part.startswith('{"t":')))
     t, (shown,) = np.array(data["t"]), data["runs"]
@@ -142,3 +146,10 @@ def test_a_warning_has_its_start_and_its_end():
     (blind,) = (span for span in log.spans if span.code == "blind")
     assert (blind.start, blind.end) == pytest.approx((5.0, 8.0), abs=0.6)
     assert "anchor_silent" not in {span.code for span in log.spans}  # all were silent, so none is at fault
+
+
+def test_a_picture_tells_ids_of_any_script_apart(tmp_path):
+    for number, name in enumerate(("北门", "南门")):
+        with plots.saved_figure(tmp_path / f"{number}.png", 2, 1) as figure:
+            figure.text(0.1, 0.5, plots.literal(name))
+    assert (imread(tmp_path / "0.png") != imread(tmp_path / "1.png")).any()

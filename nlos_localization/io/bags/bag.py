@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from nlos_localization.io.bags.decoding import Channel, decoder
-from nlos_localization.io.bags.salvage import zstd
+from nlos_localization.io.bags.salvage import unpacked_message
 from nlos_localization.io.bags.storage import ZSTD_MAGIC, open_storages
 
 
@@ -53,7 +53,7 @@ class Bag:
                 self._decoders[channel] = decoder(channel)
             try:
                 packed = channel.encoding == "cdr" and data[:4] == ZSTD_MAGIC
-                content = self._decoders[channel](zstd.decompress(data) if packed else data)
+                content = self._decoders[channel](unpacked_message(data) if packed else data)
             except Exception:  # what a damaged message raises depends on where the damage is
                 note = f"{channel.topic} has messages that are not valid {channel.type}; they are left out"
                 self.notes += [] if note in self.notes else [note]

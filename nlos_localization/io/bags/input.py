@@ -59,7 +59,7 @@ class BagInput(RecordedSource):
         self.note(*self.bag.notes)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_open": None}
+        return {**super().__getstate__(), "_open": None}
 
     @property
     def bag(self) -> Bag:
@@ -81,9 +81,10 @@ class BagInput(RecordedSource):
         return (reading for reading in self._read(self.range_topics) if isinstance(reading, Range))
 
     def size(self) -> int:
-        counts = self.bag.counts
-        ranges = self._ranges_per_message * sum(counts[topic] for topic in self.range_topics)
-        return round(ranges) + counts[self.imu_topic or ""] + counts[self.odom_topic or ""]
+        return self.range_count() + self.bag.counts[self.imu_topic or ""] + self.bag.counts[self.odom_topic or ""]
+
+    def range_count(self) -> int:
+        return round(self._ranges_per_message * sum(self.bag.counts[topic] for topic in self.range_topics))
 
     def truth(self, topic: str | None = None) -> Track | None:
         topic = roles.truth_topic(self.bag, topic)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Iterator
 from operator import attrgetter
 from pathlib import Path
@@ -17,6 +18,7 @@ from nlos_localization.io.messages import seconds, xyz, xyzw
 from nlos_localization.io.parameters import NODE_NAME
 from nlos_localization.io.tracks import Track, track_of_columns
 
+_log = logging.getLogger(__name__)
 _POSE = ("t", "x", "y", "z", "qx", "qy", "qz", "qw")
 _COVARIANCE = {"cov_xx": 0, "cov_xy": 1, "cov_yy": 7, "cov_xz": 2, "cov_yz": 8, "cov_zz": 14, "cov_yaw": 35}
 
@@ -46,7 +48,10 @@ def read_bag_track(path: Path, topic: str | None, flag: str, is_truth: bool) -> 
         raise InputError(
             f"{path} has {listed(poses) if poses else 'no topic'} with poses: choose one with {flag} TOPIC"
         )
-    return read_poses(bag, found or poses[0], with_covariance=not is_truth)
+    track = read_poses(bag, found or poses[0], with_covariance=not is_truth)
+    for note in bag.notes:
+        _log.warning(note)
+    return track
 
 
 def _pose(pose: Any) -> tuple[float, ...]:

@@ -50,6 +50,14 @@ def was_closed(path: Path) -> bool:
         return file.read() == start[:8]
 
 
+def unpacked_message(data: bytes) -> bytes:
+    decompressor = zstd.ZstdDecompressor()
+    content = decompressor.decompress(data, _MAX_RECORD)
+    if not decompressor.eof:
+        raise EOFError
+    return bytes(content)
+
+
 def salvage_ros1(path: Path) -> Iterator[Record]:
     channels = {}
     with path.open("rb") as file:

@@ -137,6 +137,8 @@ def _find_layout(
             elif channels := channels_of(cells, settings, anchors, name) if _is_header(cells, anchors) else []:
                 return Layout(number + 1, delimiter, cells, []), below, channels
             widest = max(widest, cells, key=len) if number < 2 else widest
+    if max(map(lines[0].count, DELIMITERS[:-1])) >= _MOST_COLUMNS:
+        raise InputError(f"{path} has more than the {_MOST_COLUMNS:,} columns that a log may have: export fewer")
     if widest and not _is_header(widest, anchors):
         raise InputError(
             f"{path} has {len(widest)} columns and no header: name them in driver.columns, as with --set "

@@ -20,7 +20,8 @@ from nlos_localization.measurements import Measurement
 from nlos_localization.settings import Settings
 
 USUAL_RATE = 10.0  # Hz
-_SAMPLE, _BLOCK = 2000, 1 << 16  # lines; bytes
+_BLOCK = 1 << 16  # bytes
+_SAMPLE, _SAMPLE_BLOCKS = 2000, 128  # lines and blocks at the start, by which the format is told
 _LEADING = re.compile(rf"[\s\[\"'@]*(?P<time>{DATE.pattern}|\d+(?:\.\d+)?)[\]\"']?(?:\s*(?:,|;|->)|:?\s)\s*")
 
 
@@ -30,14 +31,8 @@ class TextLog:
     def __init__(self, path: Path, settings: Settings, anchors: Anchors) -> None:
         self.path, self._settings, self._configured = path, settings, anchors
         self._parser = LineParser(settings, anchors)
-        useful = [
-            _split(line)[0]
-            for line in islice(
-                self._lines(Counter()),
-                _SAMPLE,
-            )
-            if self._parser.parse(_split(line)[1], 0.0)
-        ]
+        start = map(_split, islice(self._lines(Counter(), _SAMPLE_BLOCKS), _SAMPLE))
+        useful = [stamp for stamp, text in start if self._parser.parse(text, 0.0)]
         self.format = self._parser.format
         self.is_stamped = 2 * sum(map(math.isfinite, useful)) > len(useful)
         unit = settings["driver.time_unit"] or time_unit(useful, by_steps=True)
@@ -77,10 +72,10 @@ class TextLog:
                 rounds, links = rounds + (repeats and bool(links)), these if repeats else links | these
                 yield from (each._replace(t=rounds / self._rate) for each in readings)
 
-    def _lines(self, dropped: Counter[str]) -> Iterator[str]:
+    def _lines(self, dropped: Counter[str], most_blocks: int | None = None) -> Iterator[str]:
         framer, wide = Framer(dropped), encoding_of(self.path)
         with self.path.open(encoding=wide, errors="replace") if wide else self.path.open("rb") as file:
-            while block := file.read(_BLOCK):
+            for block in islice(iter(lambda: file.read(_BLOCK) or None, None), most_blocks):
                 yield from framer.lines(
                     (block.encode() if isinstance(block, str) else block).removeprefix(b"\xef\xbb\xbf")
                 )
