@@ -2,7 +2,8 @@
 
 from pathlib import Path
 
-from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch.actions import DeclareLaunchArgument, OpaqueFunction, RegisterEventHandler
+from launch.event_handlers import OnProcessExit
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
@@ -10,7 +11,7 @@ from launch import LaunchDescription
 from nlos_localization.decentralized.network import Network
 from nlos_localization.io.anchors import anchors_from_settings
 from nlos_localization.io.parameters import load_settings
-from nlos_localization.ros.launching import required, switch
+from nlos_localization.ros.launching import required, switch, tolerated
 
 
 def nodes(context):
@@ -37,15 +38,16 @@ def nodes(context):
             additional_env={"OPENBLAS_NUM_THREADS": "1"},
             output="screen",
             # The others can do without one cluster.
-            on_exit=required(name) if executable == "fusion_node" or len(chosen) == 1 else None,
+            on_exit=required(name) if executable == "fusion_node" else None,
         )
 
-    return [
+    started = [
         node("fusion_node", "nlos_fusion")
         if name == "fusion"
         else node("cluster_node", f"nlos_cluster_{name}", cluster=int(name))
         for name in dict.fromkeys(chosen)
     ]
+    return [RegisterEventHandler(OnProcessExit(on_exit=tolerated(len(started)))), *started]
 
 
 def generate_launch_description():

@@ -2,12 +2,20 @@
 
 from pathlib import Path
 
-from launch.actions import DeclareLaunchArgument, GroupAction, IncludeLaunchDescription, OpaqueFunction
+from launch.actions import (
+    DeclareLaunchArgument,
+    GroupAction,
+    IncludeLaunchDescription,
+    OpaqueFunction,
+    RegisterEventHandler,
+)
+from launch.event_handlers import OnProcessExit
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch.substitutions import LaunchConfiguration
 
 from launch import LaunchDescription
 from nlos_localization.io.yaml_text import read_yaml
+from nlos_localization.ros.launching import tolerated
 
 HERE = Path(__file__).parent
 NODE = "/nlos_localization"
@@ -23,16 +31,20 @@ def actions(context):
         raise ValueError(f"{file} has no section /{missing[0]}{NODE}: add one with that robot's tags.ids")
     # One robot's failure must not stop the others.
     one_robot = str(HERE / "localization.launch.py")
+    robots = list(dict.fromkeys(chosen or listed))
     return [
-        GroupAction(
-            [
-                IncludeLaunchDescription(
-                    PythonLaunchDescriptionSource(one_robot),
-                    launch_arguments=[("namespace", robot), ("required", str(len(chosen or listed) == 1))],
-                )
-            ]
-        )
-        for robot in dict.fromkeys(chosen or listed)
+        RegisterEventHandler(OnProcessExit(on_exit=tolerated(len(robots)))),
+        *(
+            GroupAction(
+                [
+                    IncludeLaunchDescription(
+                        PythonLaunchDescriptionSource(one_robot),
+                        launch_arguments=[("namespace", robot), ("required", "false")],
+                    )
+                ]
+            )
+            for robot in robots
+        ),
     ]
 
 

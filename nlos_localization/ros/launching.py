@@ -20,6 +20,19 @@ def required(name: str, then: Any = None) -> Callable[[Any, Any], Any]:
     return on_exit
 
 
+def tolerated(count: int) -> Callable[[Any, Any], None]:
+    """A handler for the exits of so many of our nodes. The others go on after a failure, but launch ends with 1."""
+    failed: list[bool] = []
+
+    def on_exit(event: Any, context: Any) -> None:
+        if "_node" in event.process_name:
+            failed.append(bool(event.returncode) and not context.is_shutdown)
+            if len(failed) == count and any(failed):
+                raise InputError(f"{sum(failed)} of the {count} nodes failed: the lines above say why")
+
+    return on_exit
+
+
 def switch(argument: str, text: str) -> bool:
     if text.lower() not in ("true", "false", "1", "0", "yes", "no", "on", "off"):
         raise InputError(f"{argument} must be true or false, not '{text}'")

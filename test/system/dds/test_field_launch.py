@@ -110,6 +110,16 @@ def test_the_decentralized_example_follows_the_simulated_robot(launch, probe):
     assert process.output.count("process has finished cleanly") == 5
 
 
+def test_a_fleet_goes_on_without_a_failed_robot_and_ends_with_its_failure(launch, probe, tmp_path):
+    sections = {"robot1": "filter: ekf", "robot2": "filter: none_such"}
+    text = (f"/{name}/nlos_localization:\n  ros__parameters:\n    {line}\n" for name, line in sections.items())
+    (tmp_path / "fleet.yaml").write_text("".join(text))
+    process = launch("fleet.launch.py", params_file=tmp_path / "fleet.yaml", anchors=ROOT / "config/demo_anchors.csv")
+    probe.until(lambda: "process has died" in process.output, "the failure")
+    assert probe.state("robot1/nlos_localization") == "active"
+    assert process.stop() == 1 and "1 of the 2 nodes failed" in process.output
+
+
 @pytest.mark.parametrize(
     ("file", "arguments", "message"),
     [
