@@ -34,7 +34,6 @@
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-pil</exec_depend>
-  <exec_depend>python3-plotly</exec_depend>
   <exec_depend>python3-rosbags-pip</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-serial</exec_depend>
@@ -42,6 +41,7 @@
   <exec_depend>python3-transforms3d</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
 
+  <!-- rosdep has no key for plotly, which only the HTML report needs: apt has python3-plotly. -->
   <!-- Only survey needs it. It comes from pip, and would replace the system's numpy,
        so rosdep installs it only on request: NLOS_LOCALIZATION_TOOLS=1 rosdep install ... -->
   <exec_depend condition="$NLOS_LOCALIZATION_TOOLS == 1">python3-cvxpy-pip</exec_depend>

@@ -72,7 +72,7 @@ def row(case: str, trials: Sequence[dict[str, dict[str, float]]]) -> list[str]:
 
 
 def draw(path: Path, seed: int, duration: float) -> None:
-    from nlos_localization.evaluation.report import write_picture
+    from nlos_localization.evaluation.picture import write_picture
 
     simulator = Simulator(seed=seed)
     step = simulator.run(duration)

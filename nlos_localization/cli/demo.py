@@ -18,8 +18,8 @@ from nlos_localization.core.errors import InputError
 from nlos_localization.core.results import Estimate, LinkReport
 from nlos_localization.core.setting import Setting
 from nlos_localization.evaluation.metrics import evaluate
+from nlos_localization.evaluation.picture import write_picture
 from nlos_localization.evaluation.recorder import Recorder
-from nlos_localization.evaluation.report import write_picture
 from nlos_localization.io.atomic import check_outputs
 from nlos_localization.io.replay import replay
 from nlos_localization.localizer import Localizer

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import argparse
 import sys
+import sysconfig
 from collections.abc import Sequence
 from contextlib import nullcontext
 from importlib import import_module
 from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
 from typing import Any
 
 from nlos_localization.cli.process import command_process
@@ -55,7 +57,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         except ModuleNotFoundError as error:
             if (library := _LIBRARIES.get((error.name or "").partition(".")[0])) is None:
                 raise
-            print(f"error: this needs {library}: run {sys.executable} -m pip install {library}", file=sys.stderr)
+            print(f"error: this needs {library}: run {_install_command(library)}", file=sys.stderr)
         except KeyboardInterrupt:
             return 130
     return 2
@@ -76,6 +78,16 @@ def _dispatch(words: list[str]) -> int:
         status = module.run(arguments) or 0
         sys.stdout.flush()  # it may be an output too
     return status
+
+
+def _install_command(library: str) -> str:
+    """pip refuses to change the system's Python of Ubuntu 24.04, unless it is told to (PEP 668)."""
+    if sys.prefix != sys.base_prefix or not Path(sysconfig.get_path("stdlib"), "EXTERNALLY-MANAGED").exists():
+        return f"{sys.executable} -m pip install {library}"
+    if library == "plotly":
+        return "sudo apt install python3-plotly"
+    numpy = f"numpy=={version('numpy')}"  # which ROS's own packages were built for
+    return f"{sys.executable} -m pip install --user --break-system-packages {library} {numpy}"
 
 
 def _version() -> str:

@@ -1,6 +1,7 @@
 """The commands ignore nothing in silence, write all or nothing, and never pass a failure for a result."""
 
 import os
+import re
 import resource
 import shutil
 import signal
@@ -153,7 +154,7 @@ def test_any_id_that_is_written_is_read_back(suffix):
 def test_a_missing_library_gets_the_command_to_run():
     words = [sys.executable, "-c", f"import sys; sys.modules['rosbags'] = None; {MAIN}", *RUN[3:], "--out", "t.mcap"]
     result = subprocess.run(words, capture_output=True, text=True)
-    assert result.returncode == 2 and result.stderr.endswith("-m pip install rosbags\n")
+    assert result.returncode == 2 and re.fullmatch(r"error: .* -m pip install .*rosbags.*\n", result.stderr)
 
 
 def test_the_summary_names_the_link_that_was_blocked_most(capsys):

@@ -9,8 +9,9 @@ from matplotlib.image import imread
 
 from nlos_localization import Estimate, LinkReport, Localizer, Range
 from nlos_localization.evaluation import plots
+from nlos_localization.evaluation.picture import write_picture
 from nlos_localization.evaluation.recorder import LinkLog, Run, record
-from nlos_localization.evaluation.report import write_picture, write_report
+from nlos_localization.evaluation.report import write_report
 from nlos_localization.evaluation.summary import summarize
 from nlos_localization.evaluation.warning_log import WarningLog, WarningSpan
 from nlos_localization.io.replay import replay

@@ -42,7 +42,8 @@ def test_package_xml_has_a_key_for_every_import_and_the_same_version():
     keys = {element.text for element in manifest.iter("exec_depend")}
     foreign = set(imported_packages()) - sys.stdlib_module_names - {"nlos_localization"}
     assert {"rclpy", "numpy"} <= foreign
-    assert {name for name in foreign if not keys & {name, f"python3-{name}", ROSDEP_KEYS.get(name)}} == set()
+    assert {name for name in foreign if not keys & {name, f"python3-{name}", ROSDEP_KEYS.get(name)}} == {"plotly"}
+    assert not [key for key in keys if "plotly" in key]  # rosdep has no such key, and would install nothing at all
     assert manifest.findtext("version") == version("nlos_localization")
 
 
