@@ -1,5 +1,7 @@
 """The simulated robot, played to a node from inside the test, on simulated time and at the node's pace."""
 
+import time
+
 import numpy as np
 from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
@@ -63,6 +65,17 @@ class Player:
         """Let time pass without input."""
         for _ in range(round(duration / batch)):
             self.send([], self.time + batch)
+
+    def delay(self, duration, epoch=EPOCH):
+        """As `ros2 bag play --delay`: the clock runs from the bag's start in real time, and is then set back."""
+        began = time.monotonic()
+
+        def run_clock():
+            self.time = epoch + time.monotonic() - began
+            self.tell_time()
+
+        self.probe.until(lambda: self.time > epoch + duration, meanwhile=run_clock)
+        self.rewind(epoch)
 
     def final_values(self, subject):
         """The node's diagnostic values once it has taken all that was sent."""

@@ -26,9 +26,9 @@ build() {
   } >"$work/$1.log" 2>&1 || { cat "$work/$1.log"; return 1; }
 }
 
-build uwb_test_msgs &
-drivers=$!
-python -c 'import tf2_msgs.msg' 2>/dev/null || build tf2_msgs
-python -c 'import bond.msg' 2>/dev/null || build bond
-wait $drivers
-python -c 'import nav2_msgs.srv' 2>/dev/null || build nav2_msgs
+build_if_missing() { python -c "import $1" 2>/dev/null || build "$1"; }
+
+{ build uwb_test_msgs && build_if_missing map_msgs; } &
+beside=$!
+for package in tf2_msgs bond nav2_msgs; do build_if_missing $package; done
+wait $beside

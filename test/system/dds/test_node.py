@@ -108,9 +108,7 @@ def test_a_blocked_anchor_goes_nlos_and_back(tour):
 
 def test_a_healthy_robot_has_no_warning(tour):
     assert len(tour.cleared.statuses) == 1 + 3 + 8
-    assert {status.message for status in tour.cleared.statuses.values() if status.level != DiagnosticStatus.OK} <= {
-        "NLOS"
-    }
+    assert [status.message for status in tour.cleared.statuses.values() if status.level != DiagnosticStatus.OK] == []
     assert all(status.hardware_id for status in tour.cleared.statuses.values())
     assert float(tour.cleared.inputs["imu"]["rate"]) == pytest.approx(50.0, rel=0.1)
 

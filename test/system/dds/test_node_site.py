@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import pytest
 from nav_msgs.msg import OccupancyGrid
 from ros.robot import Player, open_hall, parameters
 from std_srvs.srv import Trigger
@@ -24,6 +25,20 @@ def test_the_latched_map_is_taken_and_so_is_each_later_one(start, probe):
     maps.publish(grid_message(plan, "elsewhere"))
     probe.until(lambda: "bad_floor_plan" in probe.problems("filter"), "the refusal")
     assert "site_map.learn" in probe.call(Trigger, SAVE).message
+
+
+def test_a_patch_on_map_updates_is_taken_if_it_fits(start, probe):
+    Update = pytest.importorskip("map_msgs.msg").OccupancyGridUpdate
+    simulator, maps = open_hall(), probe.create_publisher(OccupancyGrid, "map", LATCHED)
+    maps.publish(grid_message(simulator.floor_plan))
+    start("localization_node", parameters(simulator))
+    patches = probe.connect(Update, "map_updates")
+    for x, is_refused in ((1_000_000, True), (3, False)):
+        probe.until(
+            lambda is_refused=is_refused: ("bad_floor_plan" in probe.problems("filter")) == is_refused,
+            f"the verdict on a patch at {x}",
+            meanwhile=lambda x=x: patches.publish(Update(x=x, width=2, height=1, data=[100, 100])),
+        )
 
 
 def test_it_learns_and_saves_on_request_and_at_shutdown(start, probe, tmp_path):

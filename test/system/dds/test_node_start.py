@@ -1,9 +1,11 @@
 """What the node makes of its parameters, and of a machine that lacks things."""
 
+import re
 import subprocess
 import sys
 
 import pytest
+from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from ros.robot import EPOCH, TOPICS, Player, open_hall, parameters, stamps
 
@@ -67,6 +69,26 @@ def test_input_before_the_first_word_on_clock_leads_to_no_stamp_in_the_future(st
     player.play(simulator, 0.4, batch=0.2)
     assert stamps([message.transforms[0] for message in tf]).max() < player.time + 0.3
     assert stamps(player.poses).max() < player.time + 0.1
+
+
+def test_a_players_delay_raises_no_warning_and_warn_on_nlos_gives_a_blocked_anchor_one(start, probe):
+    def block(message):
+        if message.header.frame_id == "A3" and simulator.time > 3.0:
+            message.range += 2.0
+
+    simulator = open_hall()
+    node = start("localization_node", parameters(simulator, warn_on_nlos=True))
+    player = Player(probe)
+    player.delay(4.0)
+    player.play(simulator, 5.0, block, batch=0.2)
+    probe.until(lambda: probe.values("anchor A3")["state"] == "NLOS", "the blockage", meanwhile=player.tell_time)
+    anchors = [probe.statuses[f"nlos_localization: anchor {name}"] for name in simulator.anchors]
+    levels = {(status.message, status.level) for status in anchors}
+    assert levels == {("LOS", DiagnosticStatus.OK), ("NLOS", DiagnosticStatus.WARN)}
+    (_, configured, _), *later = re.findall(r"\[(INFO|WARN)\] \[([\d.]+)\] \[nlos_localization\]: (.*)", node.output)
+    # On a very busy machine the wait may get long enough for a warning to be right.
+    assert [text for _, t, text in later if float(t) < float(configured) + 9.0] == []
+    assert "went back" not in node.output
 
 
 def test_it_starts_without_the_tools_libraries():
