@@ -20,6 +20,7 @@ _UNHEARD = AnchorStatus("silent", math.nan, math.nan, math.nan, 0.0)
 _AVERAGED = 0.2  # weight of the latest second in the mean residual and the rate
 _SILENT_AFTER = 5.0  # missed ranges
 _DEAD_AFTER = 4.0  # times as long as it takes to fall silent
+_SHADOW = 30.0  # s for which an anchor that was last heard through an obstacle is taken to be behind it
 _TOLERANCE = 3.0  # range_stddev: a larger residual is an outlier
 _MEDIAN_AGE = 0.5  # s: how far a second's median residual lies behind the review
 _SPACING = 0.5  # m between two places
@@ -143,7 +144,7 @@ class AnchorMonitor:
         position = (found.position - _MEDIAN_AGE * found.velocity).tolist() if found else None
         in_view = self.in_view(t) if found else []
         for name in missing:
-            self._review_silent(name, self._watched[name], position, in_view)
+            self._review_silent(name, t, position, in_view)
         # An anchor is blamed only against a track that most of the others confirm.
         confirmed = len(residuals) - wrong >= max(len(residuals) / 2, min(3, len(residuals)))
         disagree = not confirmed and min(residuals.values()) < -self._tolerance
@@ -157,15 +158,17 @@ class AnchorMonitor:
     def _patience(self, anchor: _Anchor) -> float:
         return max(self._timeout, _SILENT_AFTER / anchor.rate) if anchor.rate else _SILENT_AFTER * self._timeout
 
-    def _review_silent(self, name: str, anchor: _Anchor, position: Sequence[float] | None, in_view: list[str]) -> None:
+    def _review_silent(self, name: str, t: float, position: Sequence[float] | None, in_view: list[str]) -> None:
         """On a large site anchors go out of reach all the time: only one well within it is missed."""
+        anchor = self._watched[name]
         if position is None or not in_view:
             anchor.silence = None
             return
         reach = max(math.dist(position, self._positions[other]) for other in in_view)
         distance = math.dist(position, self._positions[name])
         if len(self._positions) <= 2 * len(in_view) or distance < 0.8 * reach:
-            anchor.silence = problem("anchor_silent", anchor=name)
+            is_shadowed = anchor.p_nlos > 0.5 and t - anchor.heard < _SHADOW
+            anchor.silence = None if is_shadowed else problem("anchor_silent", anchor=name)
         elif anchor.silence is None or distance > 2.0 * reach:
             del self._watched[name]
 

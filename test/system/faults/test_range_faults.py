@@ -103,6 +103,17 @@ def test_ranges_of_kilometres_with_errors_of_a_hundred_metres_pass():
     assert (run.dropped(), set(run.seen())) == ({}, {"heading_unknown"})
 
 
+def test_an_anchor_that_fades_behind_an_obstacle_is_named_only_if_it_stays_away():
+    def fade(measurement):
+        return measurement._replace(range=measurement.range + 1.5) if measurement.t < 6 else None
+
+    world = scene()
+    run = Run(world).feed(spoil(world.until(25), fade, start=5, anchors={"A5"}))
+    assert run.localizer.status().anchors["A5"].state == "silent" and "anchor_silent" not in run.seen()
+    run.feed(spoil(world.between(25, 39), lost, start=5, anchors={"A5"}))
+    assert run.anchor_problems() == {"A5": "anchor_silent"}
+
+
 def test_a_dead_anchor_is_named_until_it_returns():
     world = scene()
     run = Run(world).feed(spoil(world.until(14), lost, start=5, anchors={"A5"}))
