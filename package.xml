@@ -42,7 +42,7 @@
   <exec_depend>python3-yaml</exec_depend>
 
   <!-- rosdep has no key for plotly, which only the HTML report needs: apt has python3-plotly. -->
-  <!-- Only survey needs it. It comes from pip, and would replace the system's numpy,
+  <!-- Only a survey from ranges between the anchors needs it. It comes from pip, and would replace the system's numpy,
        so rosdep installs it only on request: NLOS_LOCALIZATION_TOOLS=1 rosdep install ... -->
   <exec_depend condition="$NLOS_LOCALIZATION_TOOLS == 1">python3-cvxpy-pip</exec_depend>
 

@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.optimize import minimize
 
 from nlos_localization.core.arrays import Array
 from nlos_localization.core.errors import InputError
@@ -22,6 +23,7 @@ NEAR_PLANE = 0.3  # m
 _QUANTILE = 0.25
 _MOST_RANGES = 120
 _UNFOLDING = 0.02
+_CORNERS = (1e-2, 1e-4, 1e-6)  # squared median ranges, over which the loss's corner is rounded
 
 
 def relax_anchor(points: Array, ranges: Array, height: float | None = None) -> tuple[Array, Array]:
@@ -30,8 +32,6 @@ def relax_anchor(points: Array, ranges: Array, height: float | None = None) -> t
     A flat track leaves the relaxed position inside the bound, and the slack is the squared distance from the track's
     plane. At a known height the same holds of a straight track, and its line.
     """
-    import cvxpy as cp
-
     rows = np.unique(np.linspace(0, len(ranges) - 1, _MOST_RANGES).astype(int))
     points, ranges = points[rows], ranges[rows]
     squares = ranges**2
@@ -39,15 +39,12 @@ def relax_anchor(points: Array, ranges: Array, height: float | None = None) -> t
         points, squares = points[:, :2], squares - (points[:, 2] - height) ** 2
     centre, unit = points.mean(axis=0), float(np.median(ranges))
     points, squares = (points - centre) / unit, squares / unit**2
-    position, square = cp.Variable(points.shape[1]), cp.Variable()
-    predicted = square - 2.0 * points @ position + np.sum(points**2, axis=1)
     # Dividing by the range would give a short outlier the weight of hundreds.
-    loss = _quantile_loss(squares - predicted, np.maximum(ranges / unit, 0.5))
-    _solve(cp.Problem(cp.Minimize(loss), [cp.sum_squares(position) <= square]))
+    position, slack = _least_quantile_loss(points, squares, np.maximum(ranges / unit, 0.5))
     normal = thinnest_axis(points)
-    foot = position.value - (position.value @ normal) * normal
+    foot = position - (position @ normal) * normal
     # Never in the plane: a refinement could not leave it.
-    rise = np.sqrt(max(np.asarray(square.value).item() - foot @ foot, 1e-3))
+    rise = np.sqrt(max(slack + (position @ normal) ** 2, 1e-3))
     first, second = (centre + unit * (foot + side * rise * normal) for side in (1.0, -1.0))
     return (first, second) if height is None else (np.append(first, height), np.append(second, height))
 
@@ -75,7 +72,8 @@ def relax_network(count: int, pairs: Array, squares: Array, dimensions: int) -> 
     squared = sparse.csr_matrix((np.tile([1.0, 1.0, -2.0], len(pairs)), (rows, entries)), (len(pairs), count**2))
     gram = cp.Variable((count, count), PSD=True)
     lengths = np.sqrt(np.maximum(squares / unit, 0.01))
-    loss = _quantile_loss(squares / unit - squared @ cp.reshape(gram, (count**2,), order="F"), lengths)
+    excess = squares / unit - squared @ cp.reshape(gram, (count**2,), order="F")
+    loss = cp.sum(cp.multiply(cp.maximum(_QUANTILE * excess, (_QUANTILE - 1.0) * excess), 1.0 / lengths))
     # Pairs with no range are pushed apart, or the network would crumple into dimensions that it does not have.
     # The push is scaled by the stiffness of the network's softest mode, so that it cannot tear a measured pair.
     incidence = np.eye(count)[first] - np.eye(count)[second]
@@ -99,10 +97,25 @@ def height_stddev(rise: float, stddev: float) -> float:
     return float(np.sqrt(rise**2 + 2.0 * max(abs(rise), NEAR_PLANE) * stddev) - abs(rise))
 
 
-def _quantile_loss(excess: Any, lengths: Array) -> Any:
-    import cvxpy as cp
+def _least_quantile_loss(points: Array, squares: Array, lengths: Array) -> tuple[Array, float]:
+    """The position, and the slack by which the variable for its square exceeds that.
 
-    return cp.sum(cp.multiply(cp.maximum(_QUANTILE * excess, (_QUANTILE - 1.0) * excess), 1.0 / lengths))
+    In these variables the cone is a bound, and every local minimum is still the global one. So scipy serves, and
+    calibrate needs no cvxpy, which a robot's ROS does not have.
+    """
+
+    def loss(x: Array, corner: float) -> tuple[float, Array]:
+        arms = x[:-1] - points
+        excess = squares - np.sum(arms**2, axis=1) - x[-1]
+        size = np.hypot(excess, corner)
+        slopes = (_QUANTILE - 0.5 + 0.5 * excess / size) / lengths
+        total = np.sum(((_QUANTILE - 0.5) * excess + 0.5 * size) / lengths)
+        return float(total), -np.append(2.0 * slopes @ arms, slopes.sum())
+
+    x, bounds = np.append(np.zeros(points.shape[1]), 1.0), [(None, None)] * points.shape[1] + [(0.0, None)]
+    for corner in _CORNERS:
+        x = minimize(loss, x, (corner,), "L-BFGS-B", jac=True, bounds=bounds, options={"ftol": 1e-13}).x
+    return x[:-1], float(x[-1])
 
 
 def _solve(problem: Any) -> None:

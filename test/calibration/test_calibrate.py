@@ -1,3 +1,5 @@
+import sys
+
 import numpy as np
 import pytest
 from calibration.scenes import ROOM, ranges_along, tour
@@ -52,7 +54,8 @@ def test_swapped_anchors_are_named_and_get_no_offset():
     assert offsets_of(result, "cde") == pytest.approx({name: OFFSETS[name] for name in "cde"}, abs=0.03)
 
 
-def test_a_misplaced_anchor_is_named_with_its_position():
+def test_a_misplaced_anchor_is_named_with_its_position(monkeypatch):
+    monkeypatch.setitem(sys.modules, "cvxpy", None)  # as after rosdep
     result = calibrated(ranges_along(TRACK, blocked=0.2), ROOM | {"e": (5.7, 8.5, 2.2)})
     assert list(result.suspects) == ["e"]
     assert result.suspects["e"].position == pytest.approx(ROOM["e"], abs=0.15)

@@ -35,6 +35,21 @@ def test_the_relaxation_is_exact_without_noise(anchor):
     assert nearest[2] == pytest.approx(anchor[2], abs=0.04 * np.linalg.norm(points - anchor, axis=1).max())
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_the_relaxation_finds_the_cone_programs_optimum(seed):
+    cp, random = pytest.importorskip("cvxpy"), np.random.default_rng(seed)
+    points = random.uniform(-5.0, 5.0, (100, 3)) * (1.0, 1.0, 0.0)
+    ranges = np.linalg.norm(points - (6.0, -2.0, 3.0), axis=1) + random.normal(0.0, 0.1, 100)
+    ranges += random.exponential(2.0, 100) * (random.random(100) < 0.4)
+    position, square = cp.Variable(2), cp.Variable()
+    excess = ranges**2 - (square - 2.0 * points[:, :2] @ position + np.sum(points**2, axis=1))
+    loss = cp.maximum(0.25 * excess, -0.75 * excess) @ (1.0 / np.maximum(ranges, 0.5 * np.median(ranges)))
+    cp.Problem(cp.Minimize(loss), [cp.sum_squares(position) <= square]).solve()
+    height = np.sqrt(square.value - position.value @ position.value)
+    found = max(relax_anchor(points, ranges), key=lambda image: image[2])
+    assert found == pytest.approx([*position.value, height], abs=0.005)
+
+
 def test_the_jacobian_is_the_derivative():
     track = tour(duration=9.0)
     seen = sightings(track, ranges_along(track))
