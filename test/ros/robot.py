@@ -67,14 +67,14 @@ class Player:
             self.send([], self.time + batch)
 
     def delay(self, duration, epoch=EPOCH):
-        """As `ros2 bag play --delay`: the clock runs from the bag's start in real time, and is then set back."""
-        began = time.monotonic()
+        """As `ros2 bag play --delay` before each lap: the clock runs on in real time, and is then set back."""
+        began, first = time.monotonic(), self.time or epoch
 
         def run_clock():
-            self.time = epoch + time.monotonic() - began
+            self.time = first + time.monotonic() - began
             self.tell_time()
 
-        self.probe.until(lambda: self.time > epoch + duration, meanwhile=run_clock)
+        self.probe.until(lambda: self.time > first + duration, meanwhile=run_clock)
         self.rewind(epoch)
 
     def final_values(self, subject):

@@ -28,7 +28,8 @@ from nlos_localization.ros.range_input import RangeInput
 from nlos_localization.settings import Settings
 
 _MARKER_PERIOD = 0.2  # s
-_PLAYER_START = 10.0  # s for which silence on simulated time is not logged
+# s of silence on simulated time that are not logged: a player runs the clock while it waits, before each lap too.
+_PLAYER_START, _BETWEEN_LAPS = (0.0, 10.0), (2.0, 4.0)
 _LAP_OVERLAP = 1.0  # s after a jump back for which messages of the lap before may still arrive
 
 
@@ -56,14 +57,14 @@ class Pipeline:
         self._intake = Intake()
         self._mounted: tuple[Any, ...] = ()
         self._jumped = self._drawn = self._published = -math.inf
-        self._has_input, self._resumed = False, time.monotonic()
+        self._has_input, self._heard = False, time.monotonic()
         self._refused_site = ""
         self._refused_pose: tuple[float, Problem] | None = None
 
     def resume(self) -> None:
         """Leave out what came while the node was inactive."""
         self._read_clock()
-        self._resumed = time.monotonic()
+        self._heard = time.monotonic()
         for inbox in self._inboxes():
             inbox.discard()
         if self._odom and self._odom.transforms:
@@ -112,12 +113,12 @@ class Pipeline:
             source.pose = None
 
     def _take_inputs(self) -> None:
-        now = self._clock.now
+        real, now = time.monotonic(), self._clock.now
         horizon = now + _LAP_OVERLAP if now - self._jumped < _LAP_OVERLAP else math.inf
         for system_time, data, inbox in self._intake.batch(self._inboxes()):
             if (message := inbox.decode(data)) is None:
                 continue
-            receipt, self._has_input = self._clock.receipt(system_time), True
+            receipt, self._has_input, self._heard = self._clock.receipt(system_time), True, real
             measurements: Sequence[Measurement]
             if reader := self._readers.get(inbox):
                 measurements = reader.readings(message, receipt)
@@ -167,7 +168,8 @@ class Pipeline:
         if self._clock.report_is_due():
             if not self._configured:
                 self._adopt_site()
-            awaits_player = self._clock.is_simulated and not self._has_input and real - self._resumed < _PLAYER_START
+            shortest, longest = _BETWEEN_LAPS if self._has_input else _PLAYER_START
+            awaits_player = self._clock.is_simulated and shortest <= real - self._heard < longest
             self._reporter.report(now, self._status(), logs=not awaits_player)
         if real - self._drawn >= _MARKER_PERIOD:
             self._drawn = real
