@@ -66,15 +66,15 @@ class Player:
         for _ in range(round(duration / batch)):
             self.send([], self.time + batch)
 
-    def delay(self, duration, epoch=EPOCH):
-        """As `ros2 bag play --delay` before each lap: the clock runs on in real time, and is then set back."""
+    def delay(self, duration, rate=5.0, epoch=EPOCH):
+        """As `ros2 bag play --delay` before each lap: the clock runs on, and is then set back."""
         began, first = time.monotonic(), self.time or epoch
 
         def run_clock():
-            self.time = first + time.monotonic() - began
+            self.time = first + rate * (time.monotonic() - began)
             self.tell_time()
 
-        self.probe.until(lambda: self.time > first + duration, meanwhile=run_clock)
+        self.probe.until(lambda: self.time > first + rate * duration, meanwhile=run_clock)
         self.rewind(epoch)
 
     def final_values(self, subject):

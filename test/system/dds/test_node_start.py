@@ -3,6 +3,7 @@
 import re
 import subprocess
 import sys
+import time
 
 import pytest
 from diagnostic_msgs.msg import DiagnosticStatus
@@ -80,15 +81,20 @@ def test_a_players_delay_raises_no_warning_and_warn_on_nlos_gives_a_blocked_anch
     node = start("localization_node", parameters(simulator, warn_on_nlos=True))
     player = Player(probe)
     player.delay(4.0)
-    player.play(simulator, 5.0, block, batch=0.2)
+    player.play(simulator, 4.8, block, batch=0.2)
+    assert "went back" not in node.output
+    last_sent = time.time()
+    player.play(simulator, 0.2, block, batch=0.2)
     probe.until(lambda: probe.values("anchor A3")["state"] == "NLOS", "the blockage", meanwhile=player.tell_time)
     anchors = [probe.statuses[f"nlos_localization: anchor {name}"] for name in simulator.anchors]
     levels = {(status.message, status.level) for status in anchors}
     assert levels == {("LOS", DiagnosticStatus.OK), ("NLOS", DiagnosticStatus.WARN)}
-    (_, configured, _), *later = re.findall(r"\[(INFO|WARN)\] \[([\d.]+)\] \[nlos_localization\]: (.*)", node.output)
-    # On a very busy machine the wait may get long enough for a warning to be right.
-    assert [text for _, t, text in later if float(t) < float(configured) + 9.0] == []
-    assert "went back" not in node.output
+    player.delay(3.5)
+    (configured, _), *later = re.findall(r"\[([\d.]+)\] \[nlos_localization\]: (.*)", node.output)
+    # On a very busy machine a wait may get long enough for a warning to be right.
+    waits = [(float(configured), 9.0), (last_sent, 3.9)]
+    logged = [text for t, text in later if any(0.0 < float(t) - began < length for began, length in waits)]
+    assert [text for text in logged if "went back" not in text] == []
 
 
 def test_it_starts_without_the_tools_libraries():
