@@ -23,17 +23,17 @@ def plot_calibration(path: Path, errors: Array, models: Mapping[str, FittedModel
     shown = [] if ranges is None else sorted(np.argsort(ranges.clear_shares())[:MAX_LINKS])
     rows = -(-len(shown) // _ANCHORS_IN_A_ROW)
     with saved_figure(path, 11.0, 5.4 + 2.0 * rows) as figure:
-        grid = figure.add_gridspec(2 + rows, len(models) * _ANCHORS_IN_A_ROW, height_ratios=[1.35] * 2 + [1.0] * rows)
-        for index, (name, fitted) in enumerate(models.items()):
-            columns = slice(index * _ANCHORS_IN_A_ROW, (index + 1) * _ANCHORS_IN_A_ROW)
-            _draw_density(figure.add_subplot(grid[0, columns]), errors, name, fitted)
-            _draw_quantiles(figure.add_subplot(grid[1, columns]), errors, fitted)
+        # Two grids: in one, with spans of unlike widths, matplotlib 3.6 lets the panels overlap.
+        parts = figure.add_gridspec(1 + bool(rows), 1, height_ratios=[2.7, rows][: 1 + bool(rows)])
+        grid = parts[0].subgridspec(2, len(models))
+        for column, (name, fitted) in enumerate(models.items()):
+            _draw_density(figure.add_subplot(grid[0, column]), errors, name, fitted)
+            _draw_quantiles(figure.add_subplot(grid[1, column]), errors, fitted)
         if ranges is None:
             return
+        grid = parts[1].subgridspec(rows, _ANCHORS_IN_A_ROW)
         for index, number in enumerate(shown):
-            row, column = divmod(index, _ANCHORS_IN_A_ROW)
-            axes = figure.add_subplot(grid[2 + row, column * len(models) : (column + 1) * len(models)])
-            _draw_anchor(axes, ranges, number, label=column == 0)
+            _draw_anchor(figure.add_subplot(grid[index]), ranges, number, label=index % _ANCHORS_IN_A_ROW == 0)
 
 
 def _draw_density(axes: Axes, errors: Array, name: str, fitted: FittedModel) -> None:

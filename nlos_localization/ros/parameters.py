@@ -71,7 +71,7 @@ class Parameters:
         new, old = parameter.value, self._all()[parameter.name].value
         if isinstance(old, Iterable) and not isinstance(old, str) and isinstance(new, Iterable):
             return list(new) == list(old)
-        return bool(new == old or (old is None and is_unset_list(parameter.name, new)))
+        return bool(new == old or all(is_unset_list(parameter.name, each) for each in (old, new)))
 
     def value(self, setting: Setting) -> Any:
         return setting.check(self._given().get(setting.name, setting.default), setting.name)

@@ -116,17 +116,16 @@ def test_a_dump_of_the_parameters_can_be_loaded_and_started_from(start, probe, t
     read = read_parameters(tmp_path / "dump.yaml")
     assert read["range_stddev"] == 0.2 and "imu.rpy" not in read
 
-    loaded = [Parameter(name, value="None" if value is None else value) for name, value in dump.items()]
-    request = SetParameters.Request(parameters=[each.to_parameter_msg() for each in loaded])
-    results = probe.call(SetParameters, "nlos_localization/set_parameters", request).results
-    assert [name for name, result in zip(names, results) if not result.successful] in (
-        [],
-        ["start_type_description_service"],
-    )
-    assert all(probe.transition(label) for label in ("deactivate", "cleanup", "configure"))
-
     start("localization_node", name="nlos_again", arguments=["--params-file", tmp_path / "dump.yaml"])
     assert probe.state("nlos_again") == "active"
+
+    loaded = [Parameter(name, value="None" if value is None else value) for name, value in dump.items()]
+    request = SetParameters.Request(parameters=[each.to_parameter_msg() for each in loaded])
+    for node in ("nlos_localization", "nlos_again"):
+        results = probe.call(SetParameters, f"{node}/set_parameters", request).results
+        refused = {name for name, result in zip(names, results) if not result.successful}
+        assert refused <= {"start_type_description_service"}  # read-only on every node
+        assert all(probe.transition(label, node) for label in ("deactivate", "cleanup", "configure"))
 
 
 def test_qos_overrides_take_effect(start, probe):
