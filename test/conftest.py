@@ -3,6 +3,7 @@ import sys
 from importlib.metadata import EntryPoint
 from importlib.util import find_spec
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import settings
@@ -17,11 +18,15 @@ if os.environ.get("ROS_DISTRO") == "humble":
     os.environ["ROS_LOCALHOST_ONLY"] = "1"
 os.environ["ROS_PYTHON_CHECK_FIELDS"] = "1"
 
-# No rosdep key gives FilterPy, so under colcon these comparisons with it are left out.
-if find_spec("filterpy") is None:
-    collect_ignore = [
-        str(path) for path in Path(__file__).parent.rglob("test_*.py") if b"\nfrom filterpy" in path.read_bytes()
-    ]
+# No rosdep key gives FilterPy or plotly, so under colcon the files that import them are left out.
+_IMPORTS = {"filterpy": b"\nfrom filterpy", "plotly": b"\nfrom nlos_localization.evaluation.report "}
+collect_ignore = [
+    str(path)
+    for library, line in _IMPORTS.items()
+    if find_spec(library) is None
+    for path in Path(__file__).parent.rglob("test_*.py")
+    if line in path.read_bytes()
+]
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
@@ -41,6 +46,8 @@ def plugin(monkeypatch):
     """plugin("name", a test module's class) gives it an entry point for this test, and returns the name."""
 
     def register(name, kind):
+        if not hasattr(sys.modules.get(kind.__module__), kind.__name__):  # pytest 6 does not list its modules there
+            monkeypatch.setitem(sys.modules, kind.__module__, SimpleNamespace(**{kind.__name__: kind}))
         entry = EntryPoint(name, f"{kind.__module__}:{kind.__qualname__}", registry.GROUP)
         monkeypatch.setitem(registry._entry_points(), name, entry)
         return name

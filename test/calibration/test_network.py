@@ -10,6 +10,8 @@ from nlos_localization.core.errors import InputError
 from nlos_localization.measurements import Range
 from nlos_localization.settings import Settings
 
+pytest.importorskip("cvxpy")
+
 # Already in the survey's frame.
 HALL = {
     "1": (0.0, 0.0, 2.5),

@@ -55,6 +55,7 @@ def test_survey_takes_a_bag(capsys):
 
 
 def test_survey_takes_a_table_of_links_as_a_spreadsheet_saves_it(tmp_path):
+    pytest.importorskip("cvxpy")
     square = {"A": (0, 0), "B": (8, 0), "C": (8, 6), "D": (0, 6)}
     rows = [f"{a};{b};{100 * np.hypot(*np.subtract(square[a], square[b])):.1f}" for a, b in combinations(square, 2)]
     (tmp_path / "links.csv").write_text("\n".join(["From;To;Range (cm)", *rows]).replace(".", ","), "utf-16")

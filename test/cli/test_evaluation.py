@@ -50,6 +50,7 @@ def test_a_bag_holds_the_same_run(recording, tmp_path):
 
 
 def test_compare_agrees_with_run_and_evaluate(recording, tmp_path, capsys):
+    pytest.importorskip("plotly")
     assert command("run", recording, "--out", tmp_path / "track.csv") == 0
     assert command("evaluate", tmp_path / "track.csv", recording, "--out", tmp_path / "one.csv") == 0
     (alone,) = rows(tmp_path / "one.csv")

@@ -142,6 +142,7 @@ def test_what_has_no_effect_is_named(capsys, words, note):
 
 
 def test_run_says_how_it_aligned_the_truth(capsys):
+    pytest.importorskip("plotly")
     assert command("run", "rec", "--filter", "ekf", "--out", "t.csv", "--report", "r.html", "--align", "yaw") == 0
     assert "aligned: " in capsys.readouterr().err
 

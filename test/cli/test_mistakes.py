@@ -42,6 +42,7 @@ def test_a_mistake_gets_one_line_and_writes_nothing(words, advice, tmp_path, cap
 
 
 def test_the_report_of_a_run_takes_any_known_track(tmp_path):
+    pytest.importorskip("plotly")
     assert command("run", "site", "--out", "track.csv", "--report", "report.html", "--truth", "known.csv") == 0
     assert "RMSE" in (tmp_path / "report.html").read_text(encoding="utf-8")
 

@@ -88,6 +88,7 @@ def test_smoothing_lowers_the_error_and_has_a_limit(recording, tmp_path, monkeyp
 
 
 def test_a_report_is_written(recording, tmp_path):
+    pytest.importorskip("plotly")
     assert command("run", recording, "--out", tmp_path / "t.csv", "--report", tmp_path / "r.html") == 0
     assert "link_state" in (tmp_path / "r.html").read_text("utf-8")
 

@@ -85,6 +85,9 @@ def test_a_sensor_on_another_clock_is_named_and_adds_no_poses(capsys, table, shi
 
 @pytest.mark.parametrize("outputs", ["--out t.csv --report new/r.html", "--out new/t.db3", "--out new/t.mcap"])
 def test_a_full_disk_leaves_the_old_files_and_no_scraps(outputs):
+    if "--report" in outputs:
+        pytest.importorskip("plotly")
+
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (60_000, 60_000))
 

@@ -89,6 +89,7 @@ def test_a_clock_that_goes_back_is_followed_without_any_range():
 
 
 def test_the_commands_take_differences_and_a_filter_that_cannot_says_so(tmp_path, capsys):
+    pytest.importorskip("plotly")
     run, bag, track = tmp_path / "run", tmp_path / "bag", tmp_path / "track.csv"
     words = "--radio", "tdoa", "--duration", 20, "--imu-rate", 0, "--range-rate", 5
     assert command("simulate", *words, "--out", run) == command("simulate", *words, "--bag", "--out", bag) == 0
