@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import combinations
+from itertools import chain, combinations
 from pathlib import Path
 from typing import NamedTuple
 
@@ -40,9 +40,10 @@ class AnchorLinks(NamedTuple):
 def read_links(path: Path) -> RangeLog:
     """A table with the columns from, to and range."""
     ends = Column("from", kind=str, aliases=("tag", "tag_id")), Column("to", kind=str, aliases=("anchor", "anchor_id"))
-    rows = (
-        row for part in Table(path, (*ends, RANGE)).chunks() for row in zip(part["to"], part["range"], part["from"])
-    )
+    parts = Table(path, (*ends, RANGE)).chunks()
+    if (first := next(parts, None)) is None:
+        raise InputError(f"{path} has no rows")
+    rows = (row for part in chain([first], parts) for row in zip(part["to"], part["range"], part["from"]))
     return collect_ranges(Range(0.0, *row) for row in rows if row[0] != row[2])
 
 

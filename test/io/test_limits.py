@@ -52,6 +52,12 @@ def test_text_past_a_limit(tmp_path, name, text, read, cause):
         read(tmp_path / name)
 
 
+def test_a_table_of_links_without_rows_is_named(tmp_path):
+    (tmp_path / "l.csv").write_text("from,to,range\n")
+    with pytest.raises(InputError, match=r"l\.csv has no rows"):
+        read_links(tmp_path / "l.csv")
+
+
 def test_too_many_values_in_yaml(tmp_path):
     (tmp_path / "p.yaml").write_text("empirical:\n  values: [" + "1," * 600_000 + "1]\n")
     with pytest.raises(InputError, match="more than the 500,000 values"):
