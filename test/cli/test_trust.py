@@ -150,7 +150,8 @@ def test_any_id_that_is_written_is_read_back(suffix):
         assert read_anchors(f"a{suffix}") == anchors
 
     check()
-    for name in ("# 6", "'=x", "null", "~", "no", "id", "ids", "anchors", "ros__parameters", "total", "mean", "<<"):
+    marks = ["# 6", "#", "##", "'=x", "'#", "=1", "-", "~", "<<", 'a"b', "a,b", "北门"]
+    for name in (*marks, "null", "no", "id", "ids", "anchors", "ros__parameters", "total", "mean"):
         check.hypothesis.inner_test(name)
 
 
@@ -158,6 +159,8 @@ def test_a_missing_library_gets_the_command_to_run():
     words = [sys.executable, "-c", f"import sys; sys.modules['rosbags'] = None; {MAIN}", *RUN[3:], "--out", "t.mcap"]
     result = subprocess.run(words, capture_output=True, text=True)
     assert result.returncode == 2 and re.fullmatch(r"error: .* -m pip install .*rosbags.*\n", result.stderr)
+    if sys.prefix != sys.base_prefix:  # the system's Python may need further flags
+        assert result.stderr.endswith("-m pip install rosbags\n")
 
 
 def test_the_summary_names_the_link_that_was_blocked_most(capsys):
