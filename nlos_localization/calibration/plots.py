@@ -24,7 +24,8 @@ def plot_calibration(path: Path, errors: Array, models: Mapping[str, FittedModel
     rows = -(-len(shown) // _ANCHORS_IN_A_ROW)
     with saved_figure(path, 11.0, 5.4 + 2.0 * rows) as figure:
         # Two grids: in one, with spans of unlike widths, matplotlib 3.6 lets the panels overlap.
-        parts = figure.add_gridspec(1 + bool(rows), 1, height_ratios=[2.7, rows][: 1 + bool(rows)])
+        heights = [2.7, rows] if rows else [1.0]
+        parts = figure.add_gridspec(len(heights), 1, height_ratios=heights)
         grid = parts[0].subgridspec(2, len(models))
         for column, (name, fitted) in enumerate(models.items()):
             _draw_density(figure.add_subplot(grid[0, column]), errors, name, fitted)

@@ -46,7 +46,7 @@ def run(arguments: Namespace) -> None:
         plan = source.floor_plan()
         check_outputs([arguments.out, plot], source.files)
         if truth is not None:
-            options.check_range_count(source)
+            options.check_estimated_ranges(source)
 
         def measurements() -> Iterable[Measurement]:
             if truth is None:

@@ -80,7 +80,7 @@ def _common_anchors(sources: list[RecordedSource]) -> dict[str, tuple[float, flo
 def _located(source: RecordedSource, truth: Track | None, plan: FloorPlan | None) -> tuple[RangesAtPoses, float, bool]:
     """Also the track's standard deviation, and whether the plan fits it."""
     stddev, fits = 0.0, True
-    options.check_range_count(source)
+    options.check_estimated_ranges(source)
     if truth is None:
 
         def measurements() -> Iterable[Measurement]:

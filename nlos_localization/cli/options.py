@@ -19,7 +19,7 @@ from nlos_localization.io.tracks import Track, read_track
 Item = TypeVar("Item")
 
 _NOT_CSV = ".png .jpg .svg .pdf .html .htm .json .yaml .yml .xls .xlsx .parquet .npy .npz .mat .h5 .gz .zip"
-_LEAST_OF_ESTIMATE = 0.8
+_LEAST_OF_ESTIMATE = 0.8  # share of an input's estimated ranges that it is taken to have at least
 _PICTURES = (".png", ".svg", ".pdf")
 
 
@@ -110,7 +110,7 @@ def truth_from(source: RecordedSource, given: str | None) -> Track | None:
     return source.truth(given)
 
 
-def check_range_count(source: RecordedSource) -> None:
+def check_estimated_ranges(source: RecordedSource) -> None:
     """For the commands that hold all ranges in memory. Near the limit, only reading them tells."""
     from nlos_localization.calibration.ranges_at_poses import check_range_count
 

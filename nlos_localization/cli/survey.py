@@ -71,7 +71,7 @@ def run(arguments: Namespace) -> None:
         source = open_input(arguments.input, arguments.params, None, overrides, need_anchors=False)
         settings, truth = source.settings, options.truth_from(source, arguments.truth)
         check_outputs([arguments.out], source.files)
-        options.check_range_count(source)
+        options.check_estimated_ranges(source)
         log = collect_ranges(options.progress(source.ranges(), description="reading"))
         motion = None if truth or links_between_anchors(log) else collect_motion(source.measurements(), settings)
         options.print_notes(source.notes)

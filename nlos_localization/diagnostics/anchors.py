@@ -55,6 +55,10 @@ class _Anchor:
         self.partner = ""  # the anchor whose distance it reads
         self.silence: Problem | None = None
 
+    @property
+    def is_blocked(self) -> bool:
+        return self.p_nlos > 0.5
+
     def close_second(self, longest: float) -> float | None:
         """Update the averages. Returns the median residual since the last time, if there is one."""
         elapsed = self.heard - self.counted_from
@@ -117,7 +121,7 @@ class AnchorMonitor:
         if math.isnan(mean) and anchor.residuals:
             mean = median_high(anchor.residuals)
         bias = anchor.latest.bias if anchor.latest else math.nan
-        state = "unknown" if anchor.latest is None else "NLOS" if anchor.p_nlos > 0.5 else "LOS"
+        state = "unknown" if anchor.latest is None else "NLOS" if anchor.is_blocked else "LOS"
         return AnchorStatus(state, anchor.p_nlos, bias, mean + offset(name), anchor.rate, problems)
 
     def review(
@@ -167,7 +171,7 @@ class AnchorMonitor:
         reach = max(math.dist(position, self._positions[other]) for other in in_view)
         distance = math.dist(position, self._positions[name])
         if len(self._positions) <= 2 * len(in_view) or distance < 0.8 * reach:
-            is_shadowed = anchor.p_nlos > 0.5 and t - anchor.heard < _SHADOW
+            is_shadowed = anchor.is_blocked and t - anchor.heard < _SHADOW
             anchor.silence = None if is_shadowed else problem("anchor_silent", anchor=name)
         elif anchor.silence is None or distance > 2.0 * reach:
             del self._watched[name]
