@@ -16,6 +16,7 @@ from nlos_localization.core.results import Estimate, LinkReport
 from nlos_localization.diagnostics.status import Problem, Status
 from nlos_localization.engine.checks import check_pose, checked_anchors, needs_no_anchors
 from nlos_localization.engine.health import Health
+from nlos_localization.engine.supervisor import Supervisor
 from nlos_localization.engine.timeline import CAPACITY, LARGEST_STAMP, Stream, Timeline
 from nlos_localization.engine.tracker import Yaw
 from nlos_localization.measurements import SENSORS, Measurement, Sensor
@@ -130,8 +131,9 @@ class Localizer:
         self._streams = {kind.record: Stream(kind(self.settings, self._site), self._use) for kind in SENSORS}
         clock, *others = streams = list(self._streams.values())
         self._timeline = Timeline(self.settings, clock, others, self._start_over)
-        self._health = Health(self.settings, self._site, streams, self._keep_history, yaw)
-        self._supervisor = self._health.supervisor
+        self._supervisor = Supervisor(self.settings, self._site, self._keep_history, yaw)
+        self._health = Health(self.settings, self._site, streams, self._supervisor)
+        self._supervisor.on_report = self._health.note
 
     def _stream_of_subclass(self, measurement: Measurement) -> Stream:
         for record, stream in self._streams.items():

@@ -15,7 +15,6 @@ from nlos_localization.engine.parameters import OLDEST
 from nlos_localization.engine.site_fit import SiteFit
 from nlos_localization.engine.supervisor import Supervisor
 from nlos_localization.engine.timeline import Stream
-from nlos_localization.engine.tracker import Yaw
 from nlos_localization.measurements import Sensor
 from nlos_localization.measurements.range import RangeSensor
 from nlos_localization.settings import Settings
@@ -28,10 +27,10 @@ _UNREMARKABLE = ("other_tag", "disabled", "withheld", "other_clock", "frozen", "
 
 
 class Health:
-    def __init__(
-        self, settings: Settings, site: Site, streams: Sequence[Stream], keep_history: bool, yaw: Yaw | None
-    ) -> None:
-        self.supervisor = Supervisor(settings, site, keep_history, self.note, yaw)
+    """Reads the supervisor and its tracker, and changes neither."""
+
+    def __init__(self, settings: Settings, site: Site, streams: Sequence[Stream], supervisor: Supervisor) -> None:
+        self._supervisor = supervisor
         self.next_review = -math.inf
         self._settings, self._site = settings, site
         self._streams = {stream.sensor.name: stream for stream in streams}
@@ -55,7 +54,7 @@ class Health:
         t = report.t
         if report.status == "used":
             self._used = t
-            priors, state = self._site.priors, self.supervisor.tracker.state
+            priors, state = self._site.priors, self._supervisor.tracker.state
             if state and (priors.site_map or priors.floor_plan):
                 for link in filter(None, (report, report.reference)):
                     self.site_fit.note(link.anchor, *self._ranges.locate(state, link.tag, t), link.residual)
@@ -74,7 +73,7 @@ class Health:
     def clock_went_back(self, t: float, jump: float) -> None:
         self._monitor.forget()
         self.next_review, self._began, self._used = -math.inf, t, -math.inf
-        self._restarts = self.supervisor.restarts
+        self._restarts = self._supervisor.restarts
         self._events = {"clock_jump": (t, problem("clock_jump", jump=jump))}
         for stream in self._streams.values():
             stream.sensor.restart()
@@ -88,16 +87,16 @@ class Health:
         for stream in self._streams.values():
             stream.counter.review(t)
             stream.sensor.review(t, driven)
-        tracker = self.supervisor.tracker
+        tracker = self._supervisor.tracker
         unexplained = None if tracker.findings.uncalibrated else tracker.offsets()
-        self._monitor.review(t, lambda: self.supervisor.estimate(t), unexplained)
+        self._monitor.review(t, lambda: self._supervisor.estimate(t), unexplained)
         for found in self._new_events():
             self._events[found.code] = (t, found)
-        self._restarts, self._failures = self.supervisor.restarts, self.supervisor.failures
+        self._restarts, self._failures = self._supervisor.restarts, self._supervisor.failures
         self._seen = self._seen_until(t)
 
     def status(self, t: float) -> Status:
-        tracker = self.supervisor.tracker
+        tracker = self._supervisor.tracker
         found, offsets = self._anchor_problems(), tracker.offsets()
         anchors = {name: self._monitor.status(name, t, offsets, found.get(name)) for name in self._site.anchors}
         inputs = {}
@@ -108,7 +107,7 @@ class Health:
             rate = counter.rate if t - counter.heard <= self._timeout else 0.0
             inputs[name] = InputStatus(counter.received, dict(counter.dropped), rate, (*self._input_problems(name, t),))
         problems = (*self._filter_problems(t), *self._heading_problems())
-        return Status(anchors, inputs, tracker.motion_model, tracker.heading_known, self.supervisor.restarts, problems)
+        return Status(anchors, inputs, tracker.motion_model, tracker.heading_known, self._supervisor.restarts, problems)
 
     def problems_seen(self, t: float) -> list[Problem]:
         # Every run begins without a heading: that is worth a word only if it also ends so.
@@ -129,7 +128,7 @@ class Health:
 
     def _anchor_problems(self) -> dict[str, Problem]:
         frozen = self._ranges.frozen_anchors().items()
-        found = self._monitor.problems() | self.supervisor.tracker.findings.of_anchors()
+        found = self._monitor.problems() | self._supervisor.tracker.findings.of_anchors()
         return found | {name: problem("anchor_frozen", anchor=name, value=at) for name, at in frozen}
 
     def _input_problems(self, name: str, t: float) -> Iterator[Problem]:
@@ -150,7 +149,7 @@ class Health:
             yield problem("clock_offset", input=name, offset=abs(stream.offset), side=side)
         particular = list(stream.sensor.problems())
         yield from particular
-        yield from self.supervisor.tracker.findings.of_input(name)
+        yield from self._supervisor.tracker.findings.of_input(name)
         for reason in counter.notable_reasons(t):
             if reason not in _UNREMARKABLE and not any(found.severe for found in particular):
                 yield drop_problem(reason, name, counter.dropped[reason], self._whose(stream.sensor, reason))
@@ -162,7 +161,7 @@ class Health:
         return "" if anchor is None else f" (the latest of anchor {some_ids([anchor])})"
 
     def _filter_problems(self, t: float) -> Iterator[Problem]:
-        tracker = self.supervisor.tracker
+        tracker = self._supervisor.tracker
         if t - self._flow_end <= self._timeout and self._flow_end - self._flow_start > self._grace:
             in_view = len(self._monitor.in_view(t - self._grace))
             if in_view < 3:
@@ -186,11 +185,11 @@ class Health:
         yield from (recent | {found.code: found for found in self._new_events()}).values()
 
     def _heading_problems(self) -> list[Problem]:
-        tracker = self.supervisor.tracker
+        tracker = self._supervisor.tracker
         return [problem("heading_unknown")] if tracker.motion_model and not tracker.heading_known else []
 
     def _new_events(self) -> Iterator[Problem]:
-        supervisor = self.supervisor
+        supervisor = self._supervisor
         if supervisor.failures > self._failures:
             yield problem(
                 "filter_error", filter=self._settings["filter"], error=supervisor.error, count=supervisor.failures

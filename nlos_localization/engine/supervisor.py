@@ -21,11 +21,8 @@ from nlos_localization.smoothing.labels import NOTABLE
 class Supervisor:
     """Holds the Tracker, and replaces it when it raises or yields what is not finite."""
 
-    def __init__(
-        self, settings: Settings, site: Site, keep_history: bool, note: Callable[[LinkReport], None], yaw: Yaw | None
-    ) -> None:
-        """`note` is given each report as soon as it is complete."""
-        self._note = note
+    def __init__(self, settings: Settings, site: Site, keep_history: bool, yaw: Yaw | None) -> None:
+        self.on_report: Callable[[LinkReport], None] = lambda _: None  # is given each report once it is complete
         self._new_tracker = lambda yaw: Tracker(settings, site, keep_history, yaw)
         self._keep_history, self._stddev = keep_history, settings["range_stddev"]
         self.tracker = self._new_tracker(yaw)
@@ -101,7 +98,7 @@ class Supervisor:
                 for link in filter(None, (report, report.reference)):
                     if link.mapped_bias and link.status == "used":
                         link.include_mapped_bias(NOTABLE * self._stddev)
-                self._note(pending.popleft())
+                self.on_report(pending.popleft())
 
     def _fail(self, error: str) -> None:
         self.failures += 1
@@ -114,7 +111,7 @@ class Supervisor:
         for report in self._pending:
             report.status = "filter_failed"
             report.residual = report.p_nlos = report.bias = math.nan
-            self._note(report)
+            self.on_report(report)
         self._pending.clear()
         self._earlier_restarts = self.restarts + 1
         self._unsound = ""
