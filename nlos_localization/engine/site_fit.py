@@ -27,7 +27,8 @@ _LEAST_SAMPLES = 150.0
 _LONG_IN_SIGHT = 0.06, 0.28  # shares of the links that the plan has clear: as people make it, and too many
 _SHADOW_MEMORY = 15.0  # samples of one link
 _SEEN_THROUGH = 0.12  # share of those that read long: under it, the plan's walls are low furniture
-_MISFITS = {-1: (3.0, 6), 1: (5.0, 12)}  # short and long: range_stddev, and places in a row; people make ranges long
+_SHORT_MISFIT = 3.0, 6  # range_stddev under the map's range, and places in a row, that show the map outdated
+_LONG_MISFIT = 5.0, 12  # range_stddev over the map's range, and places in a row; people make ranges long too
 _NOTICE = 20.0  # m of travel for which a place stays named
 
 
@@ -49,7 +50,8 @@ class PlanFit:
         self._travelled = self._aside_until = 0.0
         self._path: deque[Vector3] = deque(maxlen=2)
         self._crossings: list[tuple[float, Vector3]] = []
-        self._in_sight = np.zeros(2)  # samples that the plan has clear: all, and those that read long
+        self._in_sight = 0.0  # fading count of the samples that the plan has clear
+        self._long_in_sight = 0.0  # fading count of the samples that the plan has clear and that read long
         self._long_in_shadow: dict[str, float] = {}  # share, for each anchor
         self._site.priors.seen_through.clear()
         self._cause = ""
@@ -68,18 +70,27 @@ class PlanFit:
         priors = self._site.priors
         shadow, is_long = priors.shadow(anchor, place, spread), residual > self._long
         if shadow == 0.0:
-            self._in_sight += 1.0, is_long
+            self._in_sight += 1.0
+            if is_long:
+                self._long_in_sight += 1.0
         elif shadow == 1.0:
             share = self._long_in_shadow.get(anchor, 0.5)
-            self._long_in_shadow[anchor] = share = share + (is_long - share) / _SHADOW_MEMORY
-            (priors.seen_through.add if share < _SEEN_THROUGH else priors.seen_through.discard)(anchor)
+            sample = 1.0 if is_long else 0.0
+            share += (sample - share) / _SHADOW_MEMORY
+            self._long_in_shadow[anchor] = share
+            if share < _SEEN_THROUGH:
+                priors.seen_through.add(anchor)
+            else:
+                priors.seen_through.discard(anchor)
 
     def note_place(self, place: Vector3) -> None:
         if self._path and math.dist(place, self._path[-1]) > 4.0 * _SPACING:  # it was not followed in between
             self._path.clear()
         self._path.append(place)
         self._travelled += _SPACING
-        self._in_sight *= 1.0 - _SPACING / _MEMORY
+        fading = 1.0 - _SPACING / _MEMORY
+        self._in_sight *= fading
+        self._long_in_sight *= fading
         self._crossings = [each for each in self._crossings if self._travelled - each[0] < _MEMORY]
         if self._crosses() and all(math.dist(place, other) > _SAME_WALL for _, other in self._crossings):
             self._crossings.append((self._travelled, place))
@@ -98,8 +109,8 @@ class PlanFit:
 
     def _judge(self) -> None:
         """The two signs add up. A new plan is set aside at the first of them, and named on the full evidence."""
-        plan, (count, long) = self._plan, self._in_sight.tolist()
-        share = long / max(count, _LEAST_SAMPLES)
+        plan = self._plan
+        share = self._long_in_sight / max(self._in_sight, _LEAST_SAMPLES)
         by_walls = len(self._crossings) / _CROSSINGS
         by_links = max(share - _LONG_IN_SIGHT[0], 0.0) / (_LONG_IN_SIGHT[1] - _LONG_IN_SIGHT[0])
         evidence = by_walls + by_links
@@ -111,8 +122,10 @@ class PlanFit:
         elif evidence >= 1.0:
             reads_long = f"{share:.0%} of the links that it shows clear read long"
             self._cause = "the robot drives through its walls" if by_walls > by_links else reads_long
-        self._site.priors.plan_fits = fits = not elsewhere and self._travelled >= self._aside_until
-        self._cause *= not fits
+        fits = not elsewhere and self._travelled >= self._aside_until
+        self._site.priors.plan_fits = fits
+        if fits:
+            self._cause = ""
 
 
 class MapFit:
@@ -130,7 +143,7 @@ class MapFit:
         if expected is None:
             return
         error = residual - expected.mean
-        tolerance, places = _MISFITS[1 if error > 0.0 else -1]
+        tolerance, places = _LONG_MISFIT if error > 0.0 else _SHORT_MISFIT
         if error**2 > (tolerance * self._stddev) ** 2 + p.DISAGREEMENT**2 * expected.variance:
             count = run.places + 1 if run and run.error * error > 0.0 else 1
             self._runs[anchor] = run = _Misfit(place, error, count)

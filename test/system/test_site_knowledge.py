@@ -12,6 +12,7 @@ from benchmarks import buildings, scoring, sites
 from nlos_localization import Localizer, Range
 from nlos_localization.calibration.online_learning import SiteLearner
 from nlos_localization.core.errors import InputError
+from nlos_localization.engine.site_fit import PlanFit
 from nlos_localization.io.input import open_input
 from nlos_localization.io.replay import replay_all
 from nlos_localization.io.site_map import read_site_map
@@ -77,6 +78,15 @@ def test_low_furniture_on_the_plan_blocks_nothing(record):
     folder = record(0, change=lambda site: replace(site, boxes=[(*box[:4], "low") for box in site.boxes], people=1))
     error, codes, reports = run(folder, floor_plan=plan_of(folder))
     assert error < 0.2 and "floor_plan_misfit" not in codes and np.mean([r.p_nlos > 0.5 for r in reports[-600:]]) < 0.2
+
+    # Whatever the filter makes of it: a link that keeps reading right behind the plan's walls loses their shadow.
+    localizer = open_input(folder).localizer()
+    priors, place, spread = localizer._site.priors, (-10.0, -7.0, 0.5), 0.1
+    fit = PlanFit(localizer._site, stddev=0.1)
+    for residual, expected in (1.0, 1.0), (0.0, np.nan), (1.0, 1.0):
+        for _ in range(50):
+            fit.note_link("6", place, spread, residual)
+        assert priors.trusted_shadow("6", place, spread) == pytest.approx(expected, nan_ok=True)
 
 
 def test_far_above_the_plan_it_is_not_used(record):
