@@ -1,13 +1,20 @@
-"""Describes what the package offers, as plain values. release_1/interface.json holds them for the first release."""
+"""Describes what the package offers, as plain values.
+
+release_1/interface.json holds them for the first release, and each later release's what it added or changed.
+"""
 
 import dataclasses
 import inspect
+import json
 import re
 from argparse import ArgumentParser
 from importlib import import_module
 from importlib.metadata import distribution
 from pathlib import Path
 from pkgutil import resolve_name
+
+import numpy as np
+from commands import rows
 
 # The internal names that this file needs. They may move; what they declare may not change.
 from nlos_localization.cli.main import COMMANDS
@@ -18,7 +25,16 @@ from nlos_localization.settings.node import SIMULATOR_NODE
 from nlos_localization.simulation.simulator import OPTIONS
 
 ROOT = Path(__file__).resolve().parents[2]
-RELEASE = Path(__file__).with_name("release_1")
+RELEASE_1, RELEASE_2 = RELEASES = [Path(__file__).with_name(name) for name in ("release_1", "release_2")]
+
+
+def pinned(release):
+    return json.loads((release / "interface.json").read_text(encoding="utf-8"))
+
+
+def positions(track):
+    """The columns t, x, y and z of a track's file."""
+    return np.array([[float(row[column]) for column in "txyz"] for row in rows(track)])
 
 
 def signature(name):

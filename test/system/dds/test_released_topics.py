@@ -1,12 +1,10 @@
 """The nodes still have the topics and services of the first release."""
 
-import json
-
 import pytest
 from ros.harness import ROOT
-from system.interface import RELEASE
+from system.interface import RELEASE_1, pinned
 
-PINNED = json.loads((RELEASE / "interface.json").read_text(encoding="utf-8"))["nodes"]
+PINNED = pinned(RELEASE_1)["nodes"]
 NODES = {
     "nlos_localization": ("localization_node", "demo_ground.yaml", {"anchors_file": "demo_anchors.csv"}),
     "nlos_simulator": ("simulator_node", None, {"start": [2.0, 2.5, 0.0], "publish_clock": True}),
