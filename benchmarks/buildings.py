@@ -1,6 +1,6 @@
 """Simulated recordings of a robot that works in a building, where NLOS is the rule.
 
-    python -m benchmarks.buildings OUT [NAME ...] [--seed N] [--duration S]
+    python -m benchmarks.buildings OUT [NAME ...] [--seed N] [--duration S] [--parked]
 
 The errors come from the floor plan and from no filter's model. A ray is delayed by each wall that it crosses, bends
 around metal, and is lost or replaced by a reflection when it is too weak. Multipath is a fixed field in space, so
@@ -203,6 +203,13 @@ def drive(building: Building, duration: float, rng: np.random.Generator) -> tupl
     return t, np.column_stack([np.interp(progress, s, path[:, i]) for i in (0, 1)]), np.interp(progress, s, heading)
 
 
+def park(building: Building, duration: float, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Times, positions and headings of a robot that stands at one of the routes' corners."""
+    t = np.arange(0, duration, 1 / RATE)
+    place = rng.choice(np.vstack(building.routes).astype(float))
+    return t, np.tile(place, (len(t), 1)), np.full(len(t), rng.uniform(-np.pi, np.pi))
+
+
 def errors(
     building: Building,
     index: int,
@@ -246,10 +253,10 @@ def write_map(building: Building, folder: Path) -> None:
     )
 
 
-def record(name: str, building: Building, seed: int, duration: float, folder: Path) -> None:
+def record(name: str, building: Building, seed: int, duration: float, folder: Path, parked: bool = False) -> None:
     key = zlib.crc32(name.encode())
     site, rng = np.random.default_rng(key), np.random.default_rng([key, seed + 1])
-    t, xy, yaw = drive(building, duration, rng)
+    t, xy, yaw = park(building, duration, rng) if parked else drive(building, duration, rng)
     forward = np.column_stack([np.cos(yaw), np.sin(yaw)])
     walks = np.array(
         [drive(building, duration + 60, rng)[1][-len(t) :] + rng.normal(0, 0.4, 2) for _ in range(building.people)]
@@ -301,9 +308,10 @@ def main() -> None:
     parser.add_argument("names", nargs="*", help=f"default: {' '.join(BUILDINGS)}")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--duration", type=float, default=180.0)
+    parser.add_argument("--parked", action="store_true")
     args = parser.parse_args()
     for name in args.names or BUILDINGS:
-        record(name, BUILDINGS[name](), args.seed, args.duration, args.out / f"{name}_{args.seed}")
+        record(name, BUILDINGS[name](), args.seed, args.duration, args.out / f"{name}_{args.seed}", args.parked)
 
 
 if __name__ == "__main__":
