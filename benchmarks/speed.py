@@ -18,11 +18,16 @@ from nlos_localization.io.tables import markdown
 from nlos_localization.simulation.simulator import Simulator
 
 _RUN = scoring.OURS[:-2]  # like the peers, it writes the track alone
+_TIMED = ("inrol_env1_filter", "iasl_hw1")  # the recordings that the docs give times for
+
+
+def timed_recordings(recordings: list[Path]) -> list[Path]:
+    """Those that the docs give times for, or else the first."""
+    return [recording for name in _TIMED for recording in recordings if recording.name == name] or recordings[:1]
 
 
 def timed_recording(recordings: list[Path]) -> Path:
-    """The one that the docs give times for, or else the first."""
-    return next((recording for recording in recordings if recording.name == "inrol_env1_filter"), recordings[0])
+    return timed_recordings(recordings)[0]
 
 
 def cpu_time(command: Sequence[str], recording: Path, scratch: Path) -> float:
@@ -69,8 +74,8 @@ def main(argv: Sequence[str] | None = None) -> None:
     parser.add_argument("--rounds", type=int, default=3, help="the quickest counts; default: %(default)s")
     arguments = parser.parse_args(argv)
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    recording = timed_recording(scoring.recordings_in(arguments.folder))
-    print(markdown(against_peers(recording, arguments.rounds)), end="\n\n")
+    for recording in timed_recordings(scoring.recordings_in(arguments.folder)):
+        print(markdown(against_peers(recording, arguments.rounds)), end="\n\n")
     print(against_site_size(arguments.rounds))
 
 

@@ -70,18 +70,23 @@ class Localizer:
         """Take one measurement, however bad. Returns the reports now complete: one a range or
         difference, in input order."""
         stream = self._streams.get(type(measurement)) or self._stream_of_subclass(measurement)
+        counter, timeline, reports = stream.counter, self._timeline, self._reports
         measurement, report, refusal = stream.sensor.receive(measurement)
+        if not counter.received and stream.sensor.locates:
+            timeline.follow(stream)
+        counter.received += 1
         if report:
-            self._reports.append(report)
-        if not stream.counter.received and stream.sensor.locates:
-            self._timeline.follow(stream)
-        stream.counter.received += 1
+            reports.append(report)
         if refusal:
-            stream.counter.drop(refusal, report)
+            counter.drop(refusal, report)
         else:
-            self._timeline.add(measurement, report, stream)
-            stream.counter.heard = self._timeline.now
-        if len(self._reports) > CAPACITY:  # all behind one that is waiting for input which does not come
+            timeline.add(measurement, report, stream)
+            counter.heard = timeline.now
+        if not reports:
+            return []
+        if len(reports) == 1 and reports[0].status:  # the usual case
+            return [reports.pop()]
+        if len(reports) > CAPACITY:  # all behind one that is waiting for input which does not come
             return self.flush()
         return self._complete_reports()
 
@@ -149,7 +154,7 @@ class Localizer:
             sensor.counter.drop(reason, report)
         else:
             self._supervisor.add(sensor, measurement, report)
-            if sensor.locates and not report:
+            if not report and sensor.locates:
                 self._health.note_position(measurement.t)
 
     def _start_over(self, jump: float) -> None:

@@ -11,7 +11,6 @@ from typing import Any, TypeVar
 from nlos_localization.core.errors import InputError
 from nlos_localization.filters.registry import filter_names
 from nlos_localization.io.input import RecordedSource, is_bag, open_input
-from nlos_localization.io.logs.opening import is_log
 from nlos_localization.io.parameters import load_settings, parse_overrides
 from nlos_localization.io.tables import markdown
 from nlos_localization.io.tracks import Track, read_track
@@ -77,6 +76,8 @@ def check_report_name(path: Path | None) -> None:
 
 def is_table(arguments: Namespace) -> bool:
     """Whether the input is one plain file, and neither a bag nor a log."""
+    from nlos_localization.io.logs.opening import is_log
+
     path = arguments.input
     return (
         path.is_file()

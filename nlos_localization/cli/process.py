@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import logging
 import signal
 import sys
@@ -14,6 +16,9 @@ from nlos_localization.core.errors import InputError
 from nlos_localization.io.streams import PipeTolerant
 
 _ENDINGS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+_COLLECT_AFTER = 50_000  # new objects; Python's 700 would have the collector scan each chunk of a table many times
+
+atexit.register(gc.freeze)  # spares the last collection, of memory that the system is about to take back
 
 
 class _Notes(logging.Handler):
@@ -33,6 +38,8 @@ class _Notes(logging.Handler):
 def command_process(stdout_is_output: bool) -> Iterator[None]:
     """A signal unwinds the stack, so that drafts are removed. If a file goes to standard output, all else does not."""
     with ExitStack() as stack:
+        stack.callback(gc.set_threshold, *gc.get_threshold())
+        gc.set_threshold(_COLLECT_AFTER)
         stderr = stack.enter_context(redirect_stderr(cast(TextIO, PipeTolerant(sys.stderr))))
         stdout = stack.enter_context(
             redirect_stdout(stderr if stdout_is_output else cast(TextIO, PipeTolerant(sys.stdout, "standard output")))

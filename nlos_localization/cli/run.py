@@ -13,7 +13,6 @@ from pathlib import Path
 from nlos_localization.cli import options
 from nlos_localization.core.errors import InputError
 from nlos_localization.core.results import Estimate, LinkReport
-from nlos_localization.evaluation.recorder import Recorder
 from nlos_localization.evaluation.warning_log import WarningLog, filter_failure
 from nlos_localization.io.atomic import check_outputs
 from nlos_localization.io.input import RecordedSource
@@ -30,17 +29,18 @@ class _Blockage:
     SHOWN = 5  # links
 
     def __init__(self) -> None:
-        self.judged: Counter[str] = Counter()
+        self.judged: defaultdict[str, int] = defaultdict(int)  # quicker than a Counter
         self._blocked: Counter[str] = Counter()
         self._excess: defaultdict[str, float] = defaultdict(float)
 
     def add(self, report: LinkReport) -> None:
-        for link in filter(None, (report, report.reference)):
-            if math.isfinite(link.p_nlos + link.residual):
-                self.judged[link.anchor] += 1
-                if link.p_nlos > 0.5:
-                    self._blocked[link.anchor] += 1
-                    self._excess[link.anchor] += link.residual
+        if math.isfinite(report.p_nlos + report.residual):
+            self.judged[report.anchor] += 1
+            if report.p_nlos > 0.5:
+                self._blocked[report.anchor] += 1
+                self._excess[report.anchor] += report.residual
+        if report.reference:
+            self.add(report.reference)
 
     def __str__(self) -> str:
         worst = (
@@ -87,15 +87,16 @@ def run(arguments: Namespace) -> int:
             "cut it into parts, or run without --smooth"
         )
     results = replay(localizer, options.progress(source.measurements(), source.size(), source.settings["filter"]))
-    log, blockage = WarningLog(), _Blockage()
+    log, blockage, recorder = WarningLog(), _Blockage(), None
     if arguments.report:
+        from nlos_localization.evaluation.recorder import Recorder
         from nlos_localization.evaluation.report import write_report  # before the work: a library may be missing
         from nlos_localization.evaluation.summary import summarize
 
-        results = log.follow(results, localizer)
+        results, recorder = log.follow(results, localizer), Recorder()
     if arguments.smooth:
         results = _smoothed(results, localizer)
-    poses, recorder = 0, Recorder()
+    poses = 0
     with ExitStack() as stack:
         write_pose = stack.enter_context(track_writer(arguments.out, source.settings))
         write_link = stack.enter_context(links_writer(arguments.links)) if arguments.links else None
@@ -107,7 +108,7 @@ def run(arguments: Namespace) -> int:
                 blockage.add(result)
                 if write_link:
                     write_link(result)
-            if arguments.report:
+            if recorder is not None:
                 recorder.add(result)
         _summarize(source, localizer, blockage)
         if not poses and "unsupported" in {problem.code for problem in localizer.problems_seen()}:
@@ -117,7 +118,7 @@ def run(arguments: Namespace) -> int:
                 f"the ranges in {source.path} never gave a position, so nothing was written: "
                 "`nlos-localization inspect` may say why"
             )
-    if arguments.report:
+    if recorder is not None:
         runs = {source.settings["filter"]: recorder.finish(log.spans)}
         notes = [*source.notes, *(problem.message for problem in localizer.problems_seen())]
         summary = summarize(runs, truth, align=arguments.align)
@@ -125,7 +126,8 @@ def run(arguments: Namespace) -> int:
         title = source.path.resolve().name
         write_report(arguments.report, title, source.anchors, runs, summary, notes, source.floor_plan())
     written = ", ".join(str(path) for path in (arguments.out, arguments.links, arguments.report) if path)
-    print(f"{poses:,} {'smoothed ' * arguments.smooth}poses by {source.settings['filter']}: {written}", file=sys.stderr)
+    kind = "smoothed poses" if arguments.smooth else "poses"
+    print(f"{poses:,} {kind} by {source.settings['filter']}: {written}", file=sys.stderr)
     if failed := bool(filter_failure(localizer)):
         print("error: the filter failed, so this track is not to be trusted: see filter_error above", file=sys.stderr)
     return int(failed)
@@ -159,7 +161,7 @@ def _summarize(source: RecordedSource, localizer: Localizer, blockage: _Blockage
             print(f"{name}: {received:,} read, dropped {reasons or 'none'}", file=sys.stderr)
     if status.motion_model:
         heading = "known" if status.heading_known else "unknown"
-        restarts = f"{status.restarts} restart{'s' * (status.restarts != 1)}"
+        restarts = "1 restart" if status.restarts == 1 else f"{status.restarts} restarts"
         print(f"motion model {status.motion_model}, heading {heading}, {restarts}", file=sys.stderr)
     if blockage.judged:
         print(blockage, file=sys.stderr)

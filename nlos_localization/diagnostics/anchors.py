@@ -92,7 +92,9 @@ class AnchorMonitor:
 
     def note(self, report: LinkReport) -> None:
         """Take the report of a range that reached the tracker. Its residual counts even if the range was not used."""
-        anchor = self._watched.get(report.anchor) or self._watched.setdefault(report.anchor, _Anchor(report.t))
+        anchor = self._watched.get(report.anchor)
+        if anchor is None:
+            anchor = self._watched[report.anchor] = _Anchor(report.t)
         anchor.heard = report.t
         anchor.count += 1
         if math.isfinite(report.residual):

@@ -6,9 +6,9 @@ import math
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
-from typing import Any, TextIO
+from typing import TYPE_CHECKING, Any, TextIO
 
 import numpy as np
 
@@ -18,16 +18,18 @@ from nlos_localization.io.arrival import OTHER_CLOCK, interleave
 from nlos_localization.io.atomic import atomic_path
 from nlos_localization.io.floor_plan import write_floor_plan
 from nlos_localization.io.ids import IdMatcher
-from nlos_localization.io.logs.opening import Log, open_log
-from nlos_localization.io.logs.text import TextLog
 from nlos_localization.io.near_names import LOG_SUFFIXES
 from nlos_localization.io.parameters import write_parameters
 from nlos_localization.io.source import RecordedSource, member
+from nlos_localization.io.stamps import quantile
 from nlos_localization.io.tables import Table, format_row
 from nlos_localization.io.tracks import Track, read_track, write_truth
 from nlos_localization.measurements import SENSORS, Height, Measurement, Position, Range, Sensor
 from nlos_localization.settings import Settings
 from nlos_localization.site.floor_plan import FloorPlan
+
+if TYPE_CHECKING:
+    from nlos_localization.io.logs.opening import Log
 
 _LATE_START = 30.0  # s between the starts of two tables
 _NOTED_LOGS = 2
@@ -103,22 +105,29 @@ class Recording(RecordedSource):
 
     def _open_table(self, kind: type[Sensor], file: Path) -> None:
         if kind.locates and (self.settings["height.column"] or self.settings["driver.columns"]):
-            self._logs.append(open_log(file, self.settings, self.anchors))
+            self._logs.append(self._open_log(file))
             return
         try:
             self._tables[kind] = Table(file, kind.columns, gaps=True)
         except InputError as error:
+            from nlos_localization.io.logs.text import TextLog
+
             try:
-                log = open_log(file, self.settings, self.anchors) if kind.locates else None
+                log = self._open_log(file) if kind.locates else None
             except InputError:
                 log = None
             if log is None or not (log.is_stamped or isinstance(log, TextLog)):
                 raise error from None
             self._logs.append(log)
 
+    def _open_log(self, file: Path, in_folder: bool = False) -> Log:
+        from nlos_localization.io.logs.opening import open_log  # the standard tables do not pay for this import
+
+        return open_log(file, self.settings, self.anchors, in_folder)
+
     def _open_logs(self, known: list[Path | None]) -> list[Log]:
         if not self.path.is_dir():
-            return [open_log(self.path, self.settings, self.anchors)]
+            return [self._open_log(self.path)]
         taken = {file.resolve() for file in (*known, *self.files) if file}
         logs, refusals = [], []
         for file in sorted(self.path.iterdir()):
@@ -129,7 +138,7 @@ class Recording(RecordedSource):
                 and file.name[0] != "."
             ):
                 try:
-                    logs.append(open_log(file, self.settings, self.anchors, in_folder=True))
+                    logs.append(self._open_log(file, in_folder=True))
                 except InputError as error:
                     refusals.append(str(error))
         ranging = [log for log in logs if not isinstance(next(log.measurements(), None), Position)]
@@ -162,6 +171,9 @@ class Recording(RecordedSource):
             self.note(*(note for log in self._logs[:_NOTED_LOGS] for note in log.notes))
 
     def _records(self, kind: type[Sensor]) -> Iterator[Any]:
+        return chain.from_iterable(self._records_by_chunk(kind))
+
+    def _records_by_chunk(self, kind: type[Sensor]) -> Iterator[Iterable[Any]]:
         table = self._tables[kind]
         ids = {"anchor": IdMatcher(self.anchors), "tag": IdMatcher(self.settings["tags.ids"])}
         ids["reference"] = ids["anchor"]
@@ -171,13 +183,13 @@ class Recording(RecordedSource):
             if "anchor" in chunk:
                 _check_sorted(table.path, chunk["t"], chunk["anchor"])
             chunk |= {name: list(matcher.each(chunk[name])) for name, matcher in ids.items() if name in chunk}
-            yield from kind.from_columns(chunk)
+            yield kind.from_columns(chunk)
         self.note(*table.notes)
 
 
 def _start(measurements: Iterator[Measurement]) -> float | None:
     stamps = [each.t for each in islice(measurements, _RUN) if math.isfinite(each.t)]
-    return float(np.quantile(stamps, 0.25)) if stamps else None
+    return quantile(stamps, 0.25) if stamps else None
 
 
 def _check_stamps(table: Table, chunk: dict[str, list[Any]]) -> None:

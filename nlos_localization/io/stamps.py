@@ -6,8 +6,7 @@ import math
 import re
 from collections.abc import Sequence
 from datetime import datetime, timezone
-
-import numpy as np
+from itertools import pairwise
 
 from nlos_localization.core.columns import TIME
 
@@ -33,15 +32,23 @@ def date_seconds(text: str) -> float | None:
     return date.timestamp() - ahead + float(second.replace(",", "."))
 
 
+def quantile(values: Sequence[float], share: float) -> float:
+    """The quantile by linear interpolation. numpy's own would import numpy.ma, which slows each command's start."""
+    ordered = sorted(values)
+    rank = share * (len(ordered) - 1)
+    below, above = ordered[math.floor(rank)], ordered[math.ceil(rank)]
+    return below + (rank - math.floor(rank)) * (above - below)
+
+
 def time_unit(stamps: Sequence[float], by_steps: bool = False) -> str:
     """By their size, if that is a Unix time's. `by_steps` also allows whole numbers to be a device's own count."""
-    values = np.array([t for t in stamps if math.isfinite(t)])
-    usual = float(np.median(values)) if len(values) else 0.0
-    steps = np.diff(np.unique(values))
-    step = float(np.quantile(steps, 0.9)) if len(steps) else 0.0
+    values = [t for t in stamps if math.isfinite(t)]
+    usual = quantile(values, 0.5) if values else 0.0
+    steps = [later - earlier for earlier, later in pairwise(sorted(set(values)))]
+    step = quantile(steps, 0.9) if steps else 0.0
     by_size = next((unit for unit in _UNITS if _UNIX[0] <= usual * TIME[unit] < _UNIX[1]), "")
     if by_size and step * TIME[by_size] < 1e4:
         return by_size
-    if step and (usual > _LATEST or (by_steps and (values == values.round()).all())):
+    if step and (usual > _LATEST or (by_steps and all(t == round(t) for t in values))):
         return next((unit for unit in _UNITS if step * TIME[unit] <= _LONGEST_PERIOD), "ns")
     return "s"

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import csv
+import io
 import logging
 import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from functools import partial
-from itertools import islice, repeat
+from itertools import chain, islice, repeat
 from pathlib import Path
 from typing import Any, NamedTuple, TextIO
 
@@ -28,6 +28,8 @@ _log = logging.getLogger(__name__)
 HEADER_WITHIN = 100  # lines
 _LONGEST_LINE = 1 << 17  # characters
 _CHUNK, _CHUNK_TEXT = 2048, 1 << 20  # rows; characters
+_READ_TEXT = 1 << 13  # characters that are read at a time
+_BATCH = 64  # lines that are added to a chunk at a time
 DELIMITERS = ",;\t| "
 _SPREADSHEET_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]")
 
@@ -119,7 +121,7 @@ class Table:
         cut: list[InputError] = []  # of a short row, which is forgiven if it is the last
         line = self._header_line
         with open_text(self.path) as file:
-            lines = islice(self._lines(file), line, None)
+            lines = islice(chain.from_iterable(self._lines(file)), line, None)
             while texts := _next_lines(lines):
                 if not cut and (cells := self._split_plain(texts)):
                     yield range(line + 1, line + 1 + len(texts)), cells
@@ -137,11 +139,18 @@ class Table:
         if cut:
             self._note(f"{self.path} ends in the middle of a row, which is left out")
 
-    def _lines(self, file: TextIO) -> Iterator[str]:
-        for number, text in enumerate(iter(partial(file.readline, _LONGEST_LINE), ""), 1):
-            if len(text) == _LONGEST_LINE:
-                raise self.error(number, f"it is longer than the {_LONGEST_LINE:,} characters that a row may have")
-            yield text
+    def _lines(self, file: TextIO) -> Iterator[list[str]]:
+        """The file's lines, many at a time. Of each such list, only the last can be too long."""
+        count = 0
+        while text := file.read(_READ_TEXT):
+            *lines, last = io.StringIO(text).readlines()
+            if not last.endswith("\n"):
+                last += file.readline(_LONGEST_LINE)
+            count += len(lines) + 1
+            yield lines
+            if len(last) >= _LONGEST_LINE:
+                raise self.error(count, f"it is longer than the {_LONGEST_LINE:,} characters that a row may have")
+            yield [last]
 
     def _split_plain(self, texts: list[str]) -> list[list[str]] | None:
         """The columns of lines as programs write them: full, unquoted, each starting with a digit. Else None."""
@@ -245,11 +254,12 @@ class Table:
 
 
 def _next_lines(lines: Iterator[str]) -> list[str]:
-    texts, room = [], _CHUNK_TEXT
-    for text in islice(lines, _CHUNK):
-        texts.append(text)
-        if (room := room - len(text)) < 0:
-            break
+    """The lines of the next chunk."""
+    texts: list[str] = []
+    room = _CHUNK_TEXT
+    while len(texts) < _CHUNK and room >= 0 and (batch := list(islice(lines, _BATCH))):
+        texts += batch
+        room -= sum(map(len, batch))
     return texts
 
 

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
+from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +23,7 @@ from nlos_localization.settings import Settings
 _QUATERNION = ("qx", "qy", "qz", "qw")
 _VELOCITY = ("vx", "vy", "vz")
 _COVARIANCE = {f"cov_{a}{b}": ("xyz".index(a), "xyz".index(b)) for a, b in ("xx", "xy", "yy", "xz", "yz", "zz")}
+_POSITION_COVARIANCE = itemgetter(*(6 * i + j for i, j in _COVARIANCE.values()))  # from the pose's 36 numbers
 _POSE = ("t", "x", "y", "z", *_QUATERNION)
 _HEADINGS = (*_POSE, *_VELOCITY, *_COVARIANCE, "cov_yaw", "heading_known")
 _COLUMNS = (
@@ -120,14 +122,14 @@ def links_writer(path: Path | str) -> Iterator[Callable[[LinkReport], object]]:
 
 
 def _numbers(estimate: Estimate) -> tuple[float, ...]:
-    covariance = estimate.pose_covariance.tolist()
+    covariance = estimate.pose_covariance.ravel().tolist()
     return (
         float(estimate.t),
         *estimate.position.tolist(),
         *estimate.orientation.tolist(),
         *estimate.velocity.tolist(),
-        *(covariance[i][j] for i, j in _COVARIANCE.values()),
-        covariance[5][5],
+        *_POSITION_COVARIANCE(covariance),
+        covariance[-1],
         estimate.heading_known,
     )
 

@@ -12,6 +12,7 @@ from nlos_localization.measurements.base import Sensor
 from nlos_localization.measurements.imu import LARGEST_TURN
 
 _LARGEST_SPEED = 100.0  # m/s
+_LONGEST_STEP = 0.5  # s for which one sample counts towards the distance driven
 
 
 class Odometry(NamedTuple):
@@ -49,5 +50,6 @@ class OdometrySensor(Sensor):
         if last is not None:
             if odometry == last:
                 return "duplicate"
-            self.driven += speed * min(max(odometry.t - last.t, 0.0), 0.5)
+            if (dt := odometry.t - last.t) > 0.0:
+                self.driven += speed * min(dt, _LONGEST_STEP)
         return ""
