@@ -128,6 +128,10 @@ PROBLEMS = {
         "The IMU's gravity is {tilt:.0f}° from the body's vertical, so the IMU is not used",
         "Give its mounting in imu.rpy or /tf_static: upside down is [3.1416, 0, 0]",
     ),
+    "sloping_floor": Entry(
+        "The IMU shows a lasting tilt of {tilt:.0f}° or more while the robot drives, but two_d_mode has it level",
+        "If the floor slopes, set two_d_mode to false. If it is level, imu.rpy is off: correct it",
+    ),
     "imu_disagrees": Entry(
         "The IMU's motion contradicts the ranges, so it is not used until they agree again",
         "Check imu.rpy, and that a left turn reads positive about the body's z axis",

@@ -6,16 +6,19 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from nlos_localization.core.blocks import VXY
 from nlos_localization.core.results import LinkReport
 from nlos_localization.diagnostics.anchors import AnchorMonitor
 from nlos_localization.diagnostics.catalogue import drop_problem, problem, some_ids
 from nlos_localization.diagnostics.counters import NOTICE
+from nlos_localization.diagnostics.slope import SlopeMonitor
 from nlos_localization.diagnostics.status import InputStatus, Problem, Status
 from nlos_localization.engine.parameters import OLDEST
 from nlos_localization.engine.site_fit import SiteFit
 from nlos_localization.engine.supervisor import Supervisor
 from nlos_localization.engine.timeline import Stream
 from nlos_localization.measurements import Sensor
+from nlos_localization.measurements.imu import ImuSensor
 from nlos_localization.measurements.range import RangeSensor
 from nlos_localization.settings import Settings
 from nlos_localization.site.anchors import Site
@@ -35,6 +38,9 @@ class Health:
         self._settings, self._site = settings, site
         self._streams = {stream.sensor.name: stream for stream in streams}
         self._ranges = next(stream.sensor for stream in streams if isinstance(stream.sensor, RangeSensor))
+        self._imu = next(stream.sensor for stream in streams if isinstance(stream.sensor, ImuSensor))
+        self._slope = SlopeMonitor(math.hypot(*settings["imu.position"][:2]))
+        self._flat: bool = settings["two_d_mode"]
         self._timeout: float = settings["sensor_timeout"]
         self._grace = _GRACE * self._timeout
         self._monitor = AnchorMonitor(settings, site.positions)
@@ -54,8 +60,8 @@ class Health:
         t = report.t
         if report.status == "used":
             self._used = t
-            priors, state = self._site.priors, self._supervisor.tracker.state
-            if state and (priors.site_map or priors.floor_plan):
+            priors = self._site.priors
+            if (priors.site_map or priors.floor_plan) and (state := self._supervisor.tracker.state):
                 for link in filter(None, (report, report.reference)):
                     self.site_fit.note(link.anchor, *self._ranges.locate(state, link.tag, t), link.residual)
         elif report.status != "starting":
@@ -88,6 +94,8 @@ class Health:
             stream.counter.review(t)
             stream.sensor.review(t, driven)
         tracker = self._supervisor.tracker
+        if self._flat:
+            self._slope.review(t, self._speed(), self._imu.take_means())
         unexplained = None if tracker.findings.uncalibrated else tracker.offsets()
         self._monitor.review(t, lambda: self._supervisor.estimate(t), unexplained)
         for found in self._new_events():
@@ -112,6 +120,13 @@ class Health:
     def problems_seen(self, t: float) -> list[Problem]:
         # Every run begins without a heading: that is worth a word only if it also ends so.
         return [*self._seen_until(t).values(), *self._heading_problems()]
+
+    def _speed(self) -> float | None:
+        """The robot's level speed. None without a track, or if that was lost since the last review."""
+        state = self._supervisor.tracker.state
+        if state is None or self._supervisor.restarts > self._restarts:
+            return None
+        return math.hypot(*state.mean[VXY])
 
     def _seen_until(self, t: float) -> dict[tuple[str, str], Problem]:
         current = [*self._anchor_problems().items(), *(("", found) for found in self._filter_problems(t))]
@@ -150,6 +165,8 @@ class Health:
         particular = list(stream.sensor.problems())
         yield from particular
         yield from self._supervisor.tracker.findings.of_input(name)
+        if stream.sensor is self._imu:
+            yield from self._slope.problems(t)
         for reason in counter.notable_reasons(t):
             if reason not in _UNREMARKABLE and not any(found.severe for found in particular):
                 yield drop_problem(reason, name, counter.dropped[reason], self._whose(stream.sensor, reason))
@@ -175,7 +192,8 @@ class Health:
         of_site = {"flat_geometry": tracker.height_unobservable, "line_geometry": self._site.in_line}
         yield from (problem(code) for code, holds in of_site.items() if holds)
         if not self._ranges.misfit:
-            yield from (found for found in tracker.findings.of_filter() if not of_site.get(found.code))
+            explained = of_site | {"uncalibrated": self._slope.ever_sloped}
+            yield from (found for found in tracker.findings.of_filter() if not explained.get(found.code))
         yield from self.site_fit.problems()
         if self._site.coincident:
             yield problem("anchors_coincide", anchors=some_ids(self._site.coincident))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import repeat
 from typing import Any, NamedTuple
@@ -14,6 +15,7 @@ from nlos_localization.core.columns import ACCELERATION, TURN_RATE, Column, T
 from nlos_localization.core.errors import InputError
 from nlos_localization.core.kinematics import GRAVITY
 from nlos_localization.diagnostics.catalogue import problem
+from nlos_localization.diagnostics.slope import ImuMeans
 from nlos_localization.diagnostics.status import Problem
 from nlos_localization.measurements.base import Sensor
 from nlos_localization.site.anchors import Site
@@ -21,9 +23,12 @@ from nlos_localization.site.anchors import Site
 _LARGEST_FORCE = 300.0  # m/s²: past the 16 g on each axis that common IMUs read
 LARGEST_TURN = 35.0  # rad/s: 2000°/s, likewise
 _LASTING_FORCE = (4.0, 40.0)  # m/s²
+_CLIPPED_FORCE = 2.0 * _LASTING_FORCE[1]  # m/s²: so that one wild sample is not taken for a fault
 _LASTING_TURN = 8.0  # rad/s
 _AVERAGED = 0.25  # s: the time constant of "lasting"
+_MOST_WEIGHT = 0.2  # of one sample in a lasting value
 _DEGREES_SUSPECTED = 30.0  # s; a robot that stands still reads little in any unit, and does not clear the suspicion
+_MOST_SAMPLES = 4096  # that are kept for one mean
 _LEVEL_FOR = 2.0  # s, after which the mounting counts as right, and the body may tilt as it likes
 
 
@@ -55,6 +60,7 @@ class ImuSensor(Sensor):
         self._up = (-math.sin(pitch), math.cos(pitch) * math.sin(roll), math.cos(pitch) * math.cos(roll))
         # In 3D a body frame may point any way, so a mounting that the user has stated is taken on trust.
         self._must_be_level: bool = settings["two_d_mode"] or not (roll or pitch)
+        self._samples: deque[Imu] = deque(maxlen=_MOST_SAMPLES)  # the sound ones since `take_means`
         self._last: Imu | None = None
         self._force = self._upward = self._turn = 0.0  # lasting values
         self._level_for = 0.0
@@ -103,7 +109,22 @@ class ImuSensor(Sensor):
         self._follow(force, upward, turn, None if last is None else abs(imu.t - last.t))
         if self._code:
             return "withheld"
-        return "implausible" if force > _LARGEST_FORCE or turn > LARGEST_TURN else ""
+        if force > _LARGEST_FORCE or turn > LARGEST_TURN:
+            return "implausible"
+        self._samples.append(imu)
+        return ""
+
+    def take_means(self) -> ImuMeans | None:
+        """The mean readings since the last call; None without any, or for a gyro alone."""
+        if not (count := len(self._samples)):
+            return None
+        _, forces, rates = zip(*self._samples)
+        self._samples.clear()
+        force = self._force_scale / count * np.array([sum(axis) for axis in zip(*forces)])
+        rate = self._turn_scale / count * np.array([sum(axis) for axis in zip(*rates)])
+        up = np.array(self._up)
+        x, y, z = (force - force.dot(up) * up).tolist()
+        return None if math.isnan(x) else ImuMeans((x, y, z), float(rate.dot(up)))
 
     def problems(self) -> list[Problem]:
         if not self._code:
@@ -114,15 +135,19 @@ class ImuSensor(Sensor):
         return [problem(self._code, norm=norm, scale=scale, rate=self._fastest_turn, tilt=tilt)]
 
     def _follow(self, force: float, upward: float, turn: float, dt: float | None) -> None:
-        limit = 2.0 * _LASTING_FORCE[1]  # so that one wild sample convicts nobody
-        if force > limit:
-            force, upward = limit, upward * (limit / force)
+        """Update the lasting values, and name the fault that they show."""
+        if force > _CLIPPED_FORCE:
+            force, upward = _CLIPPED_FORCE, upward * (_CLIPPED_FORCE / force)
+        if turn > LARGEST_TURN:
+            turn = LARGEST_TURN
         if dt is None:
             self._force, self._upward, dt = force, upward, 0.0
-        weight = min(dt / _AVERAGED, 0.2)
+        weight = dt / _AVERAGED
+        if weight > _MOST_WEIGHT:
+            weight = _MOST_WEIGHT
         self._force += weight * (force - self._force)
         self._upward += weight * (upward - self._upward)
-        self._turn += weight * (min(turn, LARGEST_TURN) - self._turn)
+        self._turn += weight * (turn - self._turn)
         self._degrees_for -= dt
         if self._turn > _LASTING_TURN:
             self._degrees_for, self._fastest_turn = _DEGREES_SUSPECTED, max(self._turn, self._fastest_turn)
