@@ -6,11 +6,14 @@ import math
 import traceback
 from collections import deque
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import PurePath
 from typing import Any
 
+import numpy as np
+
 from nlos_localization.core.results import Estimate, LinkReport
-from nlos_localization.engine.hindsight import Hindsight
+from nlos_localization.engine.calibration_history import CalibrationHistory
 from nlos_localization.engine.tracker import Tracker, Yaw
 from nlos_localization.measurements import Measurement, Sensor
 from nlos_localization.settings import Settings
@@ -23,9 +26,10 @@ class Supervisor:
 
     def __init__(self, settings: Settings, site: Site, keep_history: bool, yaw: Yaw | None) -> None:
         self.on_report: Callable[[LinkReport], None] = lambda _: None  # is given each report once it is complete
-        self._new_tracker = lambda yaw: Tracker(settings, site, keep_history, yaw)
+        self._new_tracker = partial(Tracker, settings, site, keep_history)
         self._keep_history, self._stddev = keep_history, settings["range_stddev"]
         self.tracker = self._new_tracker(yaw)
+        self._calibrations = CalibrationHistory()  # of this tracker, for smoothing
         self.failures = 0
         self.error = ""  # the latest failure
         self._earlier_restarts = 0
@@ -45,7 +49,14 @@ class Supervisor:
             self._time = measurement.t
         if report:
             self._pending.append(report)
-        self.call(self.tracker.add, sensor, measurement, report)
+        try:  # as in `call`, which would cost more than all the rest of this method
+            self.tracker.add(sensor, measurement, report)
+            if self._keep_history:
+                self._calibrations.note(self.tracker, measurement.t)
+        except Exception as error:
+            self._fail(_describe(error))
+        if self._pending:
+            self._check_reports()
 
     def call(self, method: Callable[..., None], *arguments: Any) -> None:
         """Call one of the tracker's methods that may run the filter."""
@@ -68,14 +79,17 @@ class Supervisor:
         return None
 
     def smoothed(self, times: Sequence[float], revise_reports: bool) -> list[Estimate]:
+        from nlos_localization.engine.two_pass import TwoPassSmoother  # a live run does not pay for this import
+
         estimates: list[Estimate] = []
         start = -math.inf
         for end, tracker in (*self._retired, (math.inf, self.tracker)):
             within = [t for t in times if start <= t < end]
             if tracker.has_rivals and tracker.motion_model and tracker.reports and tracker is self.tracker:
-                hindsight = Hindsight(tracker, lambda: self._new_tracker(None), self._stddev)
-                estimates += hindsight.poses(within)
-                hindsight.revise(tracker.reports if revise_reports else ())
+                smoother = TwoPassSmoother(tracker, self._calibrations, self._new_tracker, self._stddev, within)
+                estimates += smoother.poses()
+                if revise_reports:
+                    smoother.revise(tracker.reports)
             else:
                 estimates += tracker.smoothed(within)
             start = end
@@ -93,12 +107,16 @@ class Supervisor:
             if report.status == "used" and not math.isfinite(report.residual + report.p_nlos):
                 self._fail("a residual or probability that is not finite")
             else:
+                if report.mapped_bias:
+                    self._include_mapped_bias(report)
                 if report.reference:
                     report.reference.status = report.status
-                for link in filter(None, (report, report.reference)):
-                    if link.mapped_bias and link.status == "used":
-                        link.include_mapped_bias(NOTABLE * self._stddev)
+                    self._include_mapped_bias(report.reference)
                 self.on_report(pending.popleft())
+
+    def _include_mapped_bias(self, link: LinkReport) -> None:
+        if link.mapped_bias and link.status == "used":
+            link.include_mapped_bias(NOTABLE * self._stddev)
 
     def _fail(self, error: str) -> None:
         self.failures += 1
@@ -116,13 +134,14 @@ class Supervisor:
         self._earlier_restarts = self.restarts + 1
         self._unsound = ""
         self.tracker = self._new_tracker(self.tracker.initial_yaw)
+        self._calibrations = CalibrationHistory()
 
 
 def _is_sound(estimate: Estimate) -> bool:
-    vectors = (estimate.position, estimate.orientation, estimate.velocity, estimate.angular_velocity)
-    total = sum(sum(vector.tolist()) for vector in vectors)
-    total += float(estimate.pose_covariance.sum()) + float(estimate.twist_covariance.sum())
-    return math.isfinite(total) and min(estimate.pose_covariance.diagonal().tolist()) >= 0.0
+    """Whether all its numbers are finite, and no variance of the pose is negative."""
+    vectors = estimate.position, estimate.orientation, estimate.velocity, estimate.angular_velocity
+    numbers = np.concatenate((*vectors, estimate.pose_covariance.ravel(), estimate.twist_covariance.ravel()))
+    return math.isfinite(sum(numbers.tolist())) and min(estimate.pose_covariance.diagonal().tolist()) >= 0.0
 
 
 def _describe(error: Exception) -> str:
