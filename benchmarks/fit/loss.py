@@ -9,7 +9,8 @@ import numpy as np
 
 from benchmarks import scoring
 from benchmarks.fit.trials import Trial
-from nlos_localization import Estimate, Localizer
+from nlos_localization import Estimate, Localizer, Settings
+from nlos_localization.core.constants import Constants
 from nlos_localization.io.replay import replay
 
 GROUP_WEIGHTS = {
@@ -35,9 +36,10 @@ def weights(trials: list[Trial]) -> np.ndarray:
     return each / each.sum()
 
 
-def figures(trial: Trial) -> dict:
+def figures(trial: Trial, constants: Constants) -> dict:
     """Those of `scoring.accuracy`, the detection rates, the mean number of hypotheses, and the diagnostics' codes."""
-    localizer, poses, flags, counts = Localizer(trial.anchors, trial.settings), [], [], []
+    localizer = Localizer(trial.anchors, Settings(trial.settings).with_constants(constants))
+    poses, flags, counts = [], [], []
     for result in replay(localizer, trial.measurements):
         if not isinstance(result, Estimate):
             flags.append(result.p_nlos > 0.5)
@@ -55,8 +57,8 @@ def figures(trial: Trial) -> dict:
     return found
 
 
-def loss(trial: Trial) -> float:
-    found = figures(trial)
+def loss(trial: Trial, constants: Constants) -> float:
+    found = figures(trial, constants)
     if "rmse_xy" not in found:
         return _NO_FIX
     rmse, ranges = found["rmse_xy"], trial.ranges
@@ -68,5 +70,8 @@ def loss(trial: Trial) -> float:
         total += 0.12 * max(math.log(found["claimed"] / (1.4 * rmse)), 0.0)
     rate = min(len(ranges) / (ranges[-1].t - ranges[0].t), 300.0)
     total += (0.02 + rate / 4000.0) * found["hypotheses"]
-    total += 0.3 * bool(trial.faults - found["codes"]) + 0.3 * bool(found["codes"] & ACCUSATIONS - trial.faults)
+    if trial.faults - found["codes"]:  # a fault is not named
+        total += 0.3
+    if found["codes"] & ACCUSATIONS - trial.faults:  # or something sound is blamed
+        total += 0.3
     return total + 0.2 * (1.0 - found.get("detected", 1.0)) + 0.6 * found.get("false_alarms", 0.0)

@@ -121,6 +121,10 @@ def stalled(trial: Trial) -> Trial:
     return trial.varied("stalled", "faults under NLOS", stream, faults=frozenset({"odom_disagrees"}))
 
 
+def real_recordings(shared: Path) -> list[Path]:
+    return [*scoring.recordings_in(shared / "real_nlos"), *scoring.recordings_in(shared / "recordings")]
+
+
 def all_trials(shared: Path, scratch: Path) -> Iterator[Trial]:
     biases = scoring.measured_biases(scoring.biases_beside(shared / "recordings"))
     for group, folder in (("real NLOS", "real_nlos"), ("recordings", "recordings")):

@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
-from scipy.special import ndtr
 
 from nlos_localization.core.arrays import Array
+from nlos_localization.noise.range_error import RangeErrorDensity
 
 DECISIVE = 6.0  # log likelihood by which one explanation must beat another
 _OUTLIER_SHARE = 0.002  # share of ranges that mean nothing
-_OUTLIER_SPAN = 200.0  # stated range errors over which they spread
+_OUTLIER_WIDTH = 60.0  # stated range errors: so wide that a reflection is far likelier than a range that is short
 _PRIOR_WEIGHT = 3.0  # independent ranges that the stated noise is worth
 _SHORTEST_BIAS = 4.0  # clear-link errors; a shorter tail would pass for part of the clear error
 _DENSE = 30  # parameters, up to which dense algebra is the faster
@@ -25,22 +25,18 @@ _CONVERGED = 5e-3  # in log likelihood
 
 
 class ErrorMixture(NamedTuple):
-    """A range is clear (Gaussian), blocked (long by a Lomax bias of shape 2) or an outlier (uniform).
+    """The parameters of RangeErrorDensity that a fit learns."""
 
-    The bias has a heavy tail, so that a reflection that is metres long stays far likelier than a range that is short.
-    """
-
-    stddev: float
-    bias: float  # m: half the mean
+    stddev: float  # m, of a clear link
+    bias: float  # m
     blocked: Array  # each range's prior probability of it
-    outlier_density: float
+    outlier_width: float  # m
 
     def densities(self, residuals: Array) -> tuple[Array, Array, Array]:
         """Of each residual being clear, being blocked, and in all."""
-        z = residuals / self.stddev
-        clear = (1.0 - self.blocked) * np.exp(-0.5 * z * z) / (self.stddev * np.sqrt(2.0 * np.pi))
-        blocked = self.blocked * ndtr(z) * (1.0 + np.abs(residuals) / (2.0 * self.bias)) ** -3 / self.bias
-        return clear, blocked, clear + blocked + self.outlier_density
+        density = RangeErrorDensity(self.blocked, self.bias, _OUTLIER_SHARE, self.outlier_width)
+        clear, blocked, outlier = density.terms(residuals, self.stddev)
+        return clear, blocked, clear + blocked + outlier
 
 
 @dataclass(frozen=True)
@@ -135,8 +131,7 @@ def covariance(problem: FitProblem, fit: Fit, count: int) -> Array:
 
 def stated_errors(stddev: float, count: int) -> ErrorMixture:
     """The errors to assume where too few ranges are at hand to learn them."""
-    outlier_density = _OUTLIER_SHARE / (_OUTLIER_SPAN * stddev)
-    return ErrorMixture(stddev, 2.0 * _SHORTEST_BIAS * stddev, np.full(count, 0.2), outlier_density)
+    return ErrorMixture(stddev, 2.0 * _SHORTEST_BIAS * stddev, np.full(count, 0.2), _OUTLIER_WIDTH * stddev)
 
 
 def _learn_errors(
@@ -144,6 +139,7 @@ def _learn_errors(
 ) -> ErrorMixture:
     clear, blocked = problem.shares * clear, problem.shares * blocked
     stddev = np.sqrt((clear @ residuals**2 + _PRIOR_WEIGHT * problem.range_stddev**2) / (clear.sum() + _PRIOR_WEIGHT))
+    # A mean that the few long reflections do not rule
     tempered = 1.5 * np.abs(residuals) / (1.0 + np.abs(residuals) / (2.0 * errors.bias))
     bias = max(blocked @ tempered / (blocked.sum() + 1e-9), _SHORTEST_BIAS * stddev)
     share = (np.bincount(problem.group, blocked) + 0.1) / (np.bincount(problem.group, problem.shares) + 1.0)

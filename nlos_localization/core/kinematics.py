@@ -28,25 +28,36 @@ class Kinematics(NamedTuple):
     acceleration: Vector3 = (0.0, 0.0, 0.0)  # m/s², in the map frame, as far as it is measured
     density: float = 0.0  # m²/s³, of the acceleration that a prediction at constant velocity misses
     heading_known: bool = False
+    lag: tuple[float, float] = (
+        0.0,
+        0.0,
+    )  # m/s: the level velocity over the time by which ranges lag, less the present one
 
     def predict_range(self, mean: Array, tag: str | None, ahead: float, anchor: Vector3) -> tuple[float, list[float]]:
         """The distance from a tag to an anchor, `ahead` s past the state, and its derivative by KINEMATIC."""
         x, y, z, vx, vy, vz, cos, sin, delay = mean[KINEMATIC].tolist()
         delayed = self.model != CONSTANT_VELOCITY
-        ahead += delay * delayed
+        if delayed:
+            ahead += delay
         ax, ay, az = self.acceleration
         half = 0.5 * ahead
         vx, vy, vz = vx + half * ax, vy + half * ay, vz + half * az
-        forward, left, up = self.arms[tag]
+        arm_x, arm_y, up = self.arms[tag]
         turn = ahead * self.rate[2]
-        forward, left = forward - turn * left, left + turn * forward
-        x += vx * ahead + cos * forward - sin * left - anchor[0]
-        y += vy * ahead + sin * forward + cos * left - anchor[1]
+        forward, left = arm_x - turn * arm_y, arm_y + turn * arm_x
+        lag_x, lag_y = self.lag
+        x += vx * ahead + lag_x * delay + cos * forward - sin * left - anchor[0]
+        y += vy * ahead + lag_y * delay + sin * forward + cos * left - anchor[1]
         z += vz * ahead + up - anchor[2]
         distance = math.sqrt(x * x + y * y + z * z + 1e-12)
         x, y, z = x / distance, y / distance, z / distance
         by_cos, by_sin = x * forward + y * left, y * forward - x * left
-        by_delay = (x * vx + y * vy + z * vz) * delayed
+        by_delay = 0.0
+        if delayed:  # the tag's speed along the link
+            spin = self.rate[2]
+            vx += half * ax - spin * (cos * arm_y + sin * arm_x)
+            vy += half * ay + spin * (cos * arm_x - sin * arm_y)
+            by_delay = x * (vx + lag_x) + y * (vy + lag_y) + z * (vz + half * az)
         return distance, [x, y, z, x * ahead, y * ahead, z * ahead, by_cos, by_sin, by_delay]
 
     def point(self, mean: Array, arm: Sequence[float], ahead: float, by_ranges: bool = True) -> tuple[Array, Array]:
@@ -55,7 +66,8 @@ class Kinematics(NamedTuple):
         The time is by the ranges' stamps, or else by the motion sensor's.
         """
         delayed = self.model != CONSTANT_VELOCITY
-        ahead += mean.item(DELAY) * (delayed and by_ranges)
+        if delayed and by_ranges:
+            ahead += mean.item(DELAY)
         forward, left, up = arm
         rate = self.rate[2]
         jacobian = np.eye(VELOCITY.stop, len(mean))
@@ -69,7 +81,8 @@ class Kinematics(NamedTuple):
             lasting = max(min(ahead, _LONGEST_ACCELERATION), -_LONGEST_ACCELERATION)
             travel = lasting * (ahead - 0.5 * lasting)
             point += [gain * part for gain in (travel, lasting) for part in self.acceleration]
-            jacobian[POSITION, DELAY] = point[VELOCITY] * by_ranges
+            if by_ranges:
+                jacobian[POSITION, DELAY] = point[VELOCITY]
         return point, jacobian
 
     def centre(self, mean: Array) -> Array:

@@ -21,6 +21,6 @@ class Observation:
     shadow: float | None = None  # with a floor plan: the probability that one of its walls is in the way, or NaN
     mapped_bias: float | None = None  # m that a site map has taken off the value, where it holds
     mapped_variance: float = 0.0  # m², of that; `variance` includes it
-    ends: tuple[Observation, Observation] | None = (
-        None  # of a difference: the link that adds, and the one that subtracts
-    )
+    ends: tuple[Observation, Observation] | None = None  # of a difference: the links that add and that subtract
+    nlos_flag: bool | None = None  # the radio's own opinion of the link
+    power_gap: float | None = None  # dB by which the total power exceeds the first path's

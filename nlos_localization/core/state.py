@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -27,6 +28,7 @@ class State:
         self.blocks = dict(MOTION_BLOCKS)
         self.memory: Any = None  # a filter's estimates that are not Gaussian
         self.kinematics = kinematics
+        self._processes: dict[str, tuple[float, float]] = {}  # the variance and the time of each, by its block
         self.mean_square_speed = 1.0  # m²/s², of late
         self.process_noise: dict[str, AdaptiveProcessNoise] = {}
 
@@ -35,7 +37,7 @@ class State:
         other = State(self.t, self.mean, self.covariance, self.kinematics)
         other.blocks, other.memory = dict(self.blocks), copy.deepcopy(self.memory)
         other.process_noise = {name: copy.copy(noise) for name, noise in self.process_noise.items()}
-        other.mean_square_speed = self.mean_square_speed
+        other.mean_square_speed, other._processes = self.mean_square_speed, dict(self._processes)
         return other
 
     def add_block(self, name: str, variances: Sequence[float]) -> slice:
@@ -48,6 +50,23 @@ class State:
         self.mean, self.covariance = np.concatenate([self.mean, np.zeros(len(variances))]), covariance
         self.blocks[name] = slice(size, len(covariance))
         return self.blocks[name]
+
+    def process(self, name: str, size: int, variance: float, time: float) -> slice:
+        """Where a sensor's slow errors are: Gauss-Markov processes of this variance and time, added at first use."""
+        if name not in self._processes:
+            self.add_block(name, [variance] * size)
+            self._processes[name] = variance, time
+        return self.blocks[name]
+
+    def advance_processes(self, dt: float) -> None:
+        for name, (variance, time) in self._processes.items():
+            block, keep = self.blocks[name], math.exp(-dt / time)
+            self.mean[block] *= keep
+            self.covariance[block] *= keep
+            self.covariance[:, block] *= keep
+            # An error that has outgrown its variance is of a larger kind, and may grow as much again.
+            variances = np.maximum(variance, (3.0 * self.mean[block]) ** 2)
+            self.covariance[block, block] += np.diag(variances * (1.0 - keep * keep))
 
     def replace(self, where: slice, mean: Array | float, covariance: Array | float) -> None:
         """Forget these variables, and put independent ones in their place."""

@@ -8,8 +8,7 @@ import numpy as np
 
 from nlos_localization.core.blocks import VELOCITY, XY
 from nlos_localization.core.state import State
-from nlos_localization.engine.initializer import Initializer
-from nlos_localization.engine.parameters import REVIEW_PERIOD
+from nlos_localization.engine.initializer import REVIEW_PERIOD, Initializer
 from nlos_localization.filters import RangeErrors
 from nlos_localization.geolocation.multilateration import Fix
 

@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from nlos_localization.core.arrays import Array
 from nlos_localization.core.blocks import XY
 from nlos_localization.diagnostics.catalogue import problem
 from nlos_localization.diagnostics.status import Problem
-from nlos_localization.engine import parameters as p
-from nlos_localization.engine.bank import HypothesisBank
-from nlos_localization.engine.proposals import IMU, ODOM
+from nlos_localization.engine.hypotheses.bank import HypothesisBank
+from nlos_localization.engine.hypotheses.doubts.mirror import NEAREST_IMAGE
+from nlos_localization.engine.hypotheses.hypothesis import IMU, ODOM, Assumptions
+from nlos_localization.engine.hypotheses.turns import Turns
 from nlos_localization.site.symmetry import Plane
 
-_LASTING = 2.0  # s
+_SURE = 0.6  # posterior probability from which a fault is named
+_PROVED = 0.999  # likewise, a fault of the anchors' layout: it does not pass, so the evidence keeps growing
+_LASTING = 2.0  # s for which it must have been that sure
+_TRAVEL = 2.0  # m, likewise, for what only driving can show
 _SLIPPING = 100.0  # learnt factor on the wheels' noise, at which they count for next to nothing
 _MOSTLY_CLEAR = 0.25  # share of the links that are blocked
 _TURN_NOTICE = 10.0  # s for which the wheels are named after a turn that they misread
@@ -33,12 +37,10 @@ class Findings:
         self._unconfirmed_until = math.inf  # m of travel
 
     def restart(self) -> None:
-        self._unconfirmed_until = self._travelled + p.TRIAL_TRAVEL
+        self._unconfirmed_until = self._travelled + _TRAVEL
 
-    def review(
-        self, bank: HypothesisBank, in_view: list[str], planes: list[Plane], step: float, disagreed: float
-    ) -> None:
-        """`step` is the travel since the last time; `disagreed` is when the gyro and the wheels last did."""
+    def review(self, bank: HypothesisBank, in_view: list[str], planes: list[Plane], step: float, turns: Turns) -> None:
+        """`step` is the travel since the last time, in metres."""
         leader = bank.leader
         assumes, errors, self._t = leader.assumes, leader.errors, leader.state.t
         self._travelled += step
@@ -47,31 +49,41 @@ class Findings:
             self._unconfirmed_until = 0.0  # every link is clear, or two more than it takes
         offsets = sorted(abs(errors.offset + offset) for offset in errors.anchor_offsets.values())
         self._offset = offsets[-1] if offsets else 0.0
-        large = offsets and offsets[-min(2, len(offsets))] > _LARGE_OFFSET * self._stddev
-        slipping = leader.on_wheels and leader.state.process_noise["slip"].factor > _SLIPPING
-        gyro_vindicated = self._t - disagreed < _TURN_NOTICE and all(IMU not in h.assumes.ignored for h in bank)
+        has_large_offsets = bool(offsets) and offsets[-min(2, len(offsets))] > _LARGE_OFFSET * self._stddev
         if assumes.swapped != self._swapped:
             self._swapped = assumes.swapped
             self._since.pop("anchor_swapped", None)
+
+        def is_sure(holds: Callable[[Assumptions], bool], level: float = _SURE) -> bool:
+            return holds(assumes) and bank.probability(holds) > level
+
+        slips = leader.on_wheels and leader.state.process_noise["slip"].factor > _SLIPPING and blocked < _MOSTLY_CLEAR
+        misread_a_turn = self._t - turns.disagreed < _TURN_NOTICE and is_sure(lambda each: IMU not in each.ignored)
+        has_planes = len(in_view) > 2
         holding = {
-            "odom_disagrees": ODOM in assumes.ignored or gyro_vindicated or (slipping and blocked < _MOSTLY_CLEAR),
-            "imu_disagrees": assumes.ignored == {IMU} and not (leader.on_wheels and self._t - disagreed < _TURN_NOTICE),
-            "mirrored_anchors": assumes.mirrored,
-            "anchor_swapped": assumes.swapped,
-            "uncalibrated": large,
-            "line_geometry": len(in_view) > 2 and any(plane.is_upright for plane in planes),
-            "flat_geometry": len(in_view) > 2 and any(_hides_the_height(plane, leader.position) for plane in planes),
-            "ambiguous_position": (bool(in_view) and self._travelled < self._unconfirmed_until) or self._is_split(bank),
+            "odom_disagrees": is_sure(lambda each: ODOM in each.ignored) or misread_a_turn or slips,
+            "imu_disagrees": is_sure(lambda each: each.ignored == {IMU}),
+            "mirrored_anchors": is_sure(lambda each: each.mirrored, _PROVED),
+            "anchor_swapped": bool(assumes.swapped) and is_sure(lambda each: each.swapped == assumes.swapped, _PROVED),
+            "uncalibrated": has_large_offsets and is_sure(lambda each: each.variant == assumes.variant),
+            "line_geometry": has_planes and any(plane.is_upright for plane in planes),
+            "flat_geometry": has_planes and any(_hides_the_height(plane, leader.position) for plane in planes),
+            "ambiguous_position": (bool(in_view) and self.is_start_unconfirmed) or self._is_split(bank),
         }
         now = self._t, self._travelled
         self._since = {code: self._since.get(code, now) for code, holds in holding.items() if holds}
+
+    @property
+    def is_start_unconfirmed(self) -> bool:
+        """Whether the first fix has yet to be confirmed, by enough clear links or by driving."""
+        return self._travelled < self._unconfirmed_until
 
     @property
     def uncalibrated(self) -> bool:
         return self._lasts("uncalibrated", _OFFSET_TRAVEL)
 
     def of_filter(self) -> Iterator[Problem]:
-        if self._lasts("mirrored_anchors", p.TRIAL_TRAVEL):
+        if self._lasts("mirrored_anchors", _TRAVEL):
             yield problem("mirrored_anchors")
         if self.uncalibrated:
             yield problem("uncalibrated", size=self._offset)
@@ -83,19 +95,22 @@ class Findings:
             yield problem("ambiguous_position")
 
     def of_input(self, name: str) -> list[Problem]:
-        return [problem(code)] if self._lasts(code := f"{name}_disagrees") else []
+        code = f"{name}_disagrees"
+        # After a turn on the spot, only driving shows whether the gyro or the wheels were wrong.
+        is_shown = self._lasts(code, _TRAVEL if name == IMU else 0.0) or self._lasts(code, time=_TURN_NOTICE)
+        return [problem(code)] if is_shown else []
 
     def of_anchors(self) -> dict[str, Problem]:
-        pairs = (self._swapped, self._swapped[::-1]) if self._lasts("anchor_swapped", p.TRIAL_TRAVEL) else ()
+        pairs = (self._swapped, self._swapped[::-1]) if self._lasts("anchor_swapped", _TRAVEL) else ()
         return {one: problem("anchor_swapped", anchor=one, other=other) for one, other in pairs}
 
-    def _lasts(self, code: str, travel: float = 0.0) -> bool:
+    def _lasts(self, code: str, travel: float = 0.0, time: float = _LASTING) -> bool:
         t, travelled = self._since.get(code, (math.inf, 0.0))
-        return self._t - t > _LASTING and self._travelled - travelled >= travel
+        return self._t - t > time and self._travelled - travelled >= travel
 
     def _is_split(self, bank: HypothesisBank) -> bool:
         return bool(bank.rivals) and bank.spread()[XY, XY].trace() > (_ELSEWHERE * self._stddev) ** 2
 
 
 def _hides_the_height(plane: Plane, position: Array) -> bool:
-    return not plane.is_upright and abs(plane.distance(position)) > p.NEAREST_IMAGE
+    return not plane.is_upright and abs(plane.distance(position)) > NEAREST_IMAGE

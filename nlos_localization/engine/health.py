@@ -13,7 +13,7 @@ from nlos_localization.diagnostics.catalogue import drop_problem, problem, some_
 from nlos_localization.diagnostics.counters import NOTICE
 from nlos_localization.diagnostics.slope import SlopeMonitor
 from nlos_localization.diagnostics.status import InputStatus, Problem, Status
-from nlos_localization.engine.parameters import OLDEST
+from nlos_localization.engine.initializer import OLDEST
 from nlos_localization.engine.site_fit import SiteFit
 from nlos_localization.engine.supervisor import Supervisor
 from nlos_localization.engine.timeline import Stream

@@ -6,21 +6,27 @@ import math
 from collections import deque
 from collections.abc import Mapping
 from functools import partial
+from itertools import pairwise
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
 from nlos_localization.core.arrays import Array, Vector3
 from nlos_localization.core.blocks import Z
-from nlos_localization.engine import parameters as p
-from nlos_localization.engine.hypothesis import Assumptions
+from nlos_localization.core.constants import constants_of
+from nlos_localization.engine.hypotheses.hypothesis import Assumptions
 from nlos_localization.engine.positions import PositionMonitor
 from nlos_localization.filters.state_filter import LONGEST_SCALED, RangeErrors
 from nlos_localization.geolocation.height import HeightPrior
 from nlos_localization.geolocation.multilateration import Fix, Multilateration
 from nlos_localization.geolocation.pseudoranges import Pseudoranges, connected, pseudoranges
+from nlos_localization.noise.range_error import RangeErrorDensity
 from nlos_localization.site.anchors import Site
 
+REVIEW_PERIOD = 0.25  # s between two looks at whether the track fits the latest ranges
+FRESH, OLDEST = 1.5, 12.0  # s: a range is in view for between these, the longer the slower the radio
+_PATIENCE = 3.0  # s for which the first fix waits for more anchors
+_RULED_OUT = 1e-5  # odds of the side that tag_side rules out
 _MOST_ANCHORS = 24
 _KEPT, _BURST = 5, 0.4  # ranges of each anchor, and the seconds within which their median stands for them
 _UNDERGROUND = -0.5  # m
@@ -37,7 +43,7 @@ class Initializer:
     def __init__(
         self, site: Site, settings: Mapping[str, Any], tags: Mapping[str | None, Vector3], spread: float
     ) -> None:
-        self._site = site
+        self._site, self._constants = site, constants_of(settings)
         places = np.array(list(tags.values()))
         self._stddev = math.hypot(spread * settings["range_stddev"], float(places.std(axis=0).max()))
         self._height = float(places[:, Z].mean()) if settings["two_d_mode"] else None
@@ -74,7 +80,7 @@ class Initializer:
         self._repeats += self._latest in self._answered
         self._answered.add(self._latest)
         heard, configured = len(names), len(self._site.anchors)
-        if t - self._began < p.PATIENCE:
+        if t - self._began < _PATIENCE:
             ready = heard >= 3 and (heard == configured or self._repeats >= heard)
         else:
             ready = heard >= min(3, configured)
@@ -88,7 +94,7 @@ class Initializer:
         return (tied if self.is_relative else names)[:_MOST_ANCHORS]
 
     def has_height(self, t: float) -> bool:
-        return t - self._measured_height[0] < p.FRESH
+        return t - self._measured_height[0] < FRESH
 
     def height(self, t: float, names: list[str]) -> HeightPrior:
         """Of a tag that hears these anchors."""
@@ -98,10 +104,10 @@ class Initializer:
             return HeightPrior(self._measured_height[1], _MEASURED_HEIGHT)
         site = self._site
         heights = [site.anchors[name][Z] for name in names]
-        cost = p.SIDE_COST if site.side_is_a_guess else p.GIVEN_SIDE_COST
+        cost = -math.log(self._constants.bank.unusual_side if site.side_is_a_guess else _RULED_OUT)
         barriers = [(max(heights) if site.side < 0.0 else min(heights), -site.side, cost)]
         if site.side_is_a_guess and min(heights) > 0.0:
-            barriers.append((_UNDERGROUND, -1.0, p.FLOOR_COST))
+            barriers.append((_UNDERGROUND, -1.0, -math.log(self._constants.bank.underground)))
         return HeightPrior(site.height_among(names), site.height_stddev, tuple(barriers))
 
     def multilateration(
@@ -121,13 +127,18 @@ class Initializer:
             scaled = errors.scale_stddev * min(sum(ranges) / len(ranges), LONGEST_SCALED)
         anchors, ages = [self._site.anchors[place] for place in places], [t - stamp for stamp in stamps]
         stddev = math.hypot(self._stddev, errors.noise, scaled)
-        stddevs = np.hypot(stddev, p.AGE_SPEED * (1.0 + math.hypot(*velocity)) * np.array(ages))
+        scatter = [0.0 if self.is_relative else _scatter(self._ranges[name], math.hypot(*velocity)) for name in names]
+        stddevs = np.hypot(
+            np.maximum(stddev, scatter), self._constants.bank.age_speed * (1.0 + math.hypot(*velocity)) * np.array(ages)
+        )
         blocked = min(max(errors.blocked, _BLOCKED_SHARES[0]), _BLOCKED_SHARES[1])
-        bias = max(errors.bias / stddev, Multilateration.bias)
+        usual = self._constants.errors
+        bias = max(errors.bias / stddev, usual.bias)
+        density = RangeErrorDensity(blocked, bias, max(errors.outliers, usual.outlier_share), usual.outlier_width)
         # To a tag that is thought to stand still, the anchors of older ranges seem moved along its way.
         moved = np.array(anchors) + np.multiply.outer(ages, velocity)
         kind = Pseudoranges if self.is_relative else Multilateration
-        problem = kind(moved, np.array(ranges), stddevs, self.height(t, names), blocked, bias)
+        problem = kind(moved, np.array(ranges), stddevs, self.height(t, names), density)
         if self._site.priors.site_map:
             problem.mapped = partial(self._site.priors.mapped_errors, places)
         if self._site.priors.site_map and not self.is_relative:
@@ -149,10 +160,10 @@ def _keep(history: _History[_Key], key: _Key, t: float, value: float) -> None:
 
 def _of_late(history: _History[_Key], t: float) -> list[_Key]:
     """The newest first. The slower the radio, the longer ago they may have been heard."""
-    for key in [key for key, values in history.items() if t - values[-1][1] > p.OLDEST]:
+    for key in [key for key, values in history.items() if t - values[-1][1] > OLDEST]:
         del history[key]
     ages = sorted(t - stamp for values in history.values() for _, stamp in values)
-    window = max(p.FRESH, ages[min(len(ages), _KEPT + 2) - 1]) if ages else 0.0
+    window = max(FRESH, ages[min(len(ages), _KEPT + 2) - 1]) if ages else 0.0
     return sorted(
         (key for key, values in history.items() if t - values[-1][1] <= window), key=lambda key: -history[key][-1][1]
     )
@@ -162,3 +173,11 @@ def _typical(values: deque[tuple[float, float]]) -> tuple[float, float]:
     """The median of the latest burst, with its stamp."""
     burst = sorted(each for each in values if values[-1][1] - each[1] < _BURST)
     return burst[(len(burst) - 1) // 2]
+
+
+def _scatter(values: deque[tuple[float, float]], speed: float) -> float:
+    """The standard deviation of a link's latest ranges, from their median change beyond what this speed explains."""
+    changes = sorted(
+        abs(new - old) - speed * (t - before) for (old, before), (new, t) in pairwise(values) if t - before < _BURST
+    )
+    return changes[(len(changes) - 1) // 2] / math.sqrt(2.0) if len(changes) > 2 else 0.0

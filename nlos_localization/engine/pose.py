@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,9 +14,8 @@ from nlos_localization.core.blocks import DELAY, HEADING, KINEMATIC, POSITION, T
 from nlos_localization.core.kinematics import CONSTANT_VELOCITY, INERTIAL
 from nlos_localization.core.results import Estimate
 from nlos_localization.core.state import State
-from nlos_localization.engine.reliability import Margin
 from nlos_localization.motion import heading
-from nlos_localization.motion.parameters import STEP
+from nlos_localization.motion.predictor import STEP
 
 _LEAST_VARIANCE = 1e-6  # on each axis, so that the covariances can be inverted
 _UNMEASURED_TILT_VARIANCE = 0.3**2  # rad²
@@ -23,6 +23,13 @@ _TURN_RATE_VARIANCES = 0.02**2, 1.0  # rad²/s²: measured, and not
 _TURN_RATE_CHANGE = 0.1  # rad²/s², past the state
 _TURN_ACCELERATION = 1.0  # rad/s²: a measured rate is a mean over the last step
 _LONGEST_COAST = 2.0  # s: an estimate is carried no further than this past the state
+
+
+class Margin(NamedTuple):
+    """The position's covariance is given out times `inflation`, plus `unseen`."""
+
+    inflation: float = 1.0
+    unseen: Array | float = 0.0  # m²
 
 
 def estimate(state: State, t: float, origin: Array, flat: bool, margin: Margin, direction: float) -> Estimate:
@@ -86,4 +93,4 @@ def widen(leading: Estimate, rivals: Iterable[tuple[float, State]], origin: Arra
         covariance[POSITION, POSITION] += weight * (apart[:, None] * apart + theirs - own)
         turned = math.remainder(math.atan2(sin, cos) - yaw, math.tau)
         variance = min(turned**2 + heading.yaw_variance(state.mean, state.covariance), heading.UNKNOWN_VARIANCE)
-        covariance[-1, -1] += weight * weight * max(variance - own_yaw, 0.0)
+        covariance[-1, -1] += weight * (variance - own_yaw)

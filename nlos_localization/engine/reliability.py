@@ -6,45 +6,24 @@ check each other, the larger one can be and go unseen.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import NamedTuple
-
 import numpy as np
 
-from nlos_localization.core.arrays import Array, Vector3
-from nlos_localization.core.blocks import Z
-from nlos_localization.engine import parameters as p
-from nlos_localization.engine.hypothesis import Hypothesis
+from nlos_localization.core.arrays import Array
 
-_IDENTITY = np.eye(3)
+_LEAST_REDUNDANCY = 0.1  # added to each link's redundancy number, which is 0 if no other link checks it
+_MOTION_WEIGHT, _WHEEL_WEIGHT = 0.003, 0.25  # links that the motion is worth on each axis: without wheels, and with
 
 
-class Margin(NamedTuple):
-    """The position's covariance is given out times `inflation`, plus `unseen`."""
+def unseen_dilution(directions: Array, clear: Array, on_wheels: bool, is_relative: bool) -> Array:
+    """The position's covariance from an unseen error of 1 m² on each link: the matrix B of equation (12).
 
-    inflation: float = 1.0
-    unseen: Array | float = 0.0  # m²
-
-
-def margin(
-    leader: Hypothesis, in_view: list[str], anchors: Mapping[str, Vector3], flat: bool, relative: bool
-) -> Margin:
-    """`relative`: only the links' differences are measured."""
-    errors, blocked = leader.errors, leader.blocked_share(in_view)
-    places = [place for place in map(leader.assumes.place_of, in_view) if place in errors.blocked_now]
-    if not places:
-        return Margin(p.INFLATION)
-    directions = leader.position - np.array([anchors[place] for place in places])
-    directions /= np.sqrt((directions * directions).sum(axis=1, keepdims=True)) + 1e-9
-    if flat:
-        directions[:, Z] = 0.0
-    clear = np.array([[1.0 - errors.blocked_now[place]] for place in places])
-    if relative:
-        directions -= (clear * directions).sum(axis=0) / (clear.sum() + 1e-9)
-    weighted = directions * clear
-    information = weighted.T.dot(directions) + (p.WHEEL_WEIGHT if leader.on_wheels else p.MOTION_WEIGHT) * _IDENTITY
-    gains = np.linalg.solve(information, weighted.T)
-    redundancy = 1.0 + p.LEAST_REDUNDANCY - (gains * directions.T).sum(axis=0)
-    variance = p.UNSEEN_ERROR**2 + (p.UNSEEN_NOISE * errors.noise) ** 2
-    variance += blocked * p.UNSEEN_BLOCKED**2 + errors.outliers * p.UNSEEN_OUTLIERS**2
-    return Margin(p.INFLATION * (1.0 + p.BLOCKED_INFLATION * blocked), (gains * (variance / redundancy)).dot(gains.T))
+    `directions` has each link's unit vector, and `clear` the probability that it is clear. With `is_relative`, only
+    the links' differences are measured.
+    """
+    if is_relative:
+        directions = directions - clear.dot(directions) / (clear.sum() + 1e-9)
+    weighted = directions.T * clear
+    information = weighted.dot(directions) + (_WHEEL_WEIGHT if on_wheels else _MOTION_WEIGHT) * np.eye(3)
+    gains = np.linalg.solve(information, weighted)
+    redundancy = 1.0 + _LEAST_REDUNDANCY - (gains * directions.T).sum(axis=0)
+    return (gains / redundancy).dot(gains.T)

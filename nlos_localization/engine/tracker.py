@@ -13,17 +13,17 @@ import numpy as np
 from nlos_localization.core import rotations
 from nlos_localization.core.arrays import Array
 from nlos_localization.core.blocks import HEADING, POSITION, VELOCITY, VX, VY, VZ, XY, X, Y, Z
+from nlos_localization.core.constants import constants_of
 from nlos_localization.core.gaussian import Gaussian
 from nlos_localization.core.kinematics import INERTIAL
+from nlos_localization.core.observation import Observation
 from nlos_localization.core.results import Estimate, LinkReport
 from nlos_localization.core.state import State
-from nlos_localization.engine import parameters as p
 from nlos_localization.engine.divergence import DivergenceMonitor
-from nlos_localization.engine.hypothesis import Assumptions, Hypothesis
-from nlos_localization.engine.initializer import Initializer
-from nlos_localization.engine.pose import estimate, widen
-from nlos_localization.engine.reliability import Margin
-from nlos_localization.engine.review import Reviewer
+from nlos_localization.engine.hypotheses.hypothesis import Assumptions, Hypothesis
+from nlos_localization.engine.hypotheses.manager import HypothesisManager
+from nlos_localization.engine.initializer import OLDEST, REVIEW_PERIOD, Initializer
+from nlos_localization.engine.pose import Margin, estimate, widen
 from nlos_localization.filters import RangeErrors, StateFilter
 from nlos_localization.filters.epoch_adapter import EpochAdapter
 from nlos_localization.filters.registry import instantiate, load_filter
@@ -31,9 +31,8 @@ from nlos_localization.geolocation.multilateration import Fix
 from nlos_localization.measurements import Sensor
 from nlos_localization.measurements.range import RangeSensor
 from nlos_localization.motion import heading
-from nlos_localization.motion import parameters as motion
 from nlos_localization.motion.inputs import Controls, MotionInputs
-from nlos_localization.motion.predictor import Predictor
+from nlos_localization.motion.predictor import INERTIAL_STEP, LONGEST_STEP, STEP, Predictor
 from nlos_localization.site.anchors import Site
 from nlos_localization.smoothing.rts import BackwardKernel, smooth
 from nlos_localization.smoothing.track import poses_at
@@ -42,8 +41,7 @@ Yaw: TypeAlias = tuple[float, float]  # rad, and its variance
 
 _LOST = 20.0  # range_stddev: a blind track that is less sure than this waits for a new fix
 _LONGEST_HOLD = 1.0  # s for which a filter may hold an observation back
-_UNREAD = LinkReport(math.nan, "", math.nan)  # for the rivals to fill in
-_UNREAD_PAIR = LinkReport(math.nan, "", math.nan, reference=LinkReport(math.nan, "", math.nan))
+_LONE_FIX_ERROR = 1.5  # range_stddev that a fix allows a clear link, for a filter that cannot go back on it
 _UNAMBIGUOUS = 0.25  # m², of the rivals' spread
 _OFF_THE_PLANE = 0.3  # m: on a plane of anchors, ranges could never move the height
 
@@ -61,6 +59,7 @@ class Tracker:
         self.log: list[tuple[Any, ...]] | None = [] if keep_history else None  # the calls that `replay` repeats
         self.reports: list[LinkReport] = []  # of the ranges in the log
         self._site, self._flat, self._timeout = site, settings["two_d_mode"], settings["sensor_timeout"]
+        self._constants = constants_of(settings)
         kind = load_filter(settings["filter"])
         self._filter = (
             instantiate(kind, settings) if issubclass(kind, StateFilter) else EpochAdapter(kind, settings, site)
@@ -68,12 +67,12 @@ class Tracker:
         self._inputs = MotionInputs(settings)
         self._predictor = Predictor(settings, self._filter.adapts_process_noise)
         self.has_rivals = self._filter.hypotheses > 1
-        spread = p.SPREAD if self.has_rivals else p.LONE_SPREAD
+        spread = self._constants.bank.fix_error if self.has_rivals else _LONE_FIX_ERROR
         self._initializer = Initializer(site, settings, self._predictor.tags, spread)
-        self._reviewer = Reviewer(settings, site, self._filter, self._predictor, self._initializer)
-        self._bank, self.findings = self._reviewer.bank, self._reviewer.findings
+        self._manager = HypothesisManager(settings, site, self._filter, self._predictor, self._initializer)
+        self._bank, self.findings = self._manager.bank, self._manager.findings
         # Rivals find the way back by themselves, for as long as the ranges' history serves them.
-        self._longest_blind = max(p.OLDEST, self._timeout) if self.has_rivals else self._timeout
+        self._longest_blind = max(OLDEST, self._timeout) if self.has_rivals else self._timeout
         self._monitor: DivergenceMonitor | None = None
         self._given_pose: tuple[Gaussian, Yaw | None] | None = None
         self._given_assumptions = Assumptions()
@@ -137,24 +136,31 @@ class Tracker:
         if not self._bank.hypotheses:
             report.status = "starting"
             return
-        likelihoods: list[float | None] = []
-        for each in self._bank.hypotheses:
-            total, assumes = None, each.assumes
-            read = sensor.renamed(measurement, assumes.place_of) if assumes.swapped else measurement
-            for observation in sensor.observations(read, each.state):
-                report.mapped_bias = observation.mapped_bias or 0.0
-                if report.reference and observation.ends:
-                    report.mapped_bias, report.reference.mapped_bias = (
-                        end.mapped_bias or 0.0 for end in observation.ends
-                    )
-                if (likelihood := self._filter.update(each.state, observation, report)) is not None:
-                    total = likelihood + (total or 0.0)
-            if total is None and not likelihoods:  # no news to the leader, so the rivals are spared it
-                return
-            likelihoods.append(total)
-            report = _UNREAD_PAIR if report.reference else _UNREAD
-        if len(likelihoods) > 1:
-            self._bank.weigh(likelihoods, t)
+        leader, *rivals = self._bank.hypotheses
+        likelihood, observation = self._update(leader, sensor, measurement, report)
+        if observation is None or (likelihood is None and not rivals):
+            return
+        source = sensor.name, report.tag, report.anchor, report.reference and report.reference.anchor
+        share = self._manager.novelty.share(source, observation) if likelihood is not None else 0.0
+        if rivals:
+            likelihoods = [self._update(rival, sensor, measurement, _unread(report))[0] for rival in rivals]
+            self._bank.weigh([likelihood, *likelihoods], share)
+
+    def _update(
+        self, hypothesis: Hypothesis, sensor: Sensor, measurement: Any, report: LinkReport
+    ) -> tuple[float | None, Observation | None]:
+        """Run the filter on one hypothesis. Returns the log-likelihood, if it gives one, and the last observation."""
+        if hypothesis.assumes.swapped:
+            measurement = sensor.renamed(measurement, hypothesis.assumes.place_of)
+        total = observation = None
+        for observation in sensor.observations(measurement, hypothesis.state):
+            if report.reference and observation.ends:
+                report.mapped_bias, report.reference.mapped_bias = (end.mapped_bias or 0.0 for end in observation.ends)
+            elif observation.mapped_bias:
+                report.mapped_bias = observation.mapped_bias
+            if (likelihood := self._filter.update(hypothesis.state, observation, report)) is not None:
+                total = likelihood + (total or 0.0)
+        return total, observation
 
     def replay(self, log: Iterable[tuple[Any, ...]]) -> None:
         """Go through another tracker's run."""
@@ -170,10 +176,12 @@ class Tracker:
     def estimate(self, t: float) -> Estimate | None:
         if self.state is None:
             return None
-        leading = estimate(self.state, t, self._site.origin, self._flat, self._reviewer.margin, self._direction)
+        leading = estimate(self.state, t, self._site.origin, self._flat, self._manager.margin, self._direction)
         if rivals := self._bank.rivals:
-            weighted = zip(self._bank.weights()[1:], (rival.state for rival in rivals))
-            widen(leading, weighted, self._site.origin, self._reviewer.margin)
+            weighted = zip(
+                self._bank.weights(self._constants.bank.covariance_power)[1:], (rival.state for rival in rivals)
+            )
+            widen(leading, weighted, self._site.origin, self._manager.margin)
         leading.pose_covariance[POSITION, POSITION] += self._initializer.positions.spread
         return leading
 
@@ -200,7 +208,7 @@ class Tracker:
         self.backwards, leader = not other.backwards, other._bank.leader
         self._given_assumptions = leader.assumes._replace(variant=0)
         if other.ambiguity(math.inf).trace() < _UNAMBIGUOUS:
-            tags = self._predictor.at_rest(leader.position, p.FIX_INFLATION * leader.covariance)
+            tags = self._predictor.at_rest(leader.position, self._constants.bank.fix_inflation * leader.covariance)
             tags.mean[VELOCITY] = -leader.state.mean[VELOCITY]
             self._given_pose = tags, other._yaw()
 
@@ -209,7 +217,9 @@ class Tracker:
         if not (state := self.state) or not self.heading_known:
             return None
         cos, sin = state.mean[HEADING]
-        return math.atan2(sin, cos), heading.yaw_variance(state.mean, state.covariance) + motion.JUMP_HEADING**2
+        return math.atan2(sin, cos), heading.yaw_variance(
+            state.mean, state.covariance
+        ) + self._constants.motion.jump_heading**2
 
     def smoothed_states(self) -> list[State]:
         """Along the leader's own past, which need not have led at the time."""
@@ -250,7 +260,7 @@ class Tracker:
         position, site = fixes[0].position.copy(), self._site
         if self.height_unobservable:
             position[Z] = site.plane + site.side * max(abs(position[Z] - site.plane), _OFF_THE_PLANE)
-        spread = p.FIX_INFLATION * fixes[0].covariance
+        spread = self._constants.bank.fix_inflation * fixes[0].covariance
         if self._searching and (blind := self.state):  # so that the smoother leads the blind stretch here
             for axis in (X, Y) if self._flat else (X, Y, Z):
                 residual = position[axis] - blind.kinematics.centre(blind.mean)[axis]
@@ -264,7 +274,7 @@ class Tracker:
             self._keep(leader)
         else:
             self._inputs.take(t, 1.0, 0.0)
-            leader = Hypothesis(self._predictor.new_state(t), None, self._given_assumptions, born=t)
+            leader = Hypothesis(self._predictor.new_state(t), None, self._given_assumptions)
             self.first_fix = t
         self._bank.hypotheses = [leader]
         self._predictor.place(leader.state, tags, yaw)
@@ -273,7 +283,7 @@ class Tracker:
         self._last_observed = self._last_check = t
         self._initializer.restart()
         if self.has_rivals:
-            self._reviewer.start(t, list(fixes), heading_given=yaw is not None)
+            self._manager.start(t, list(fixes), heading_given=yaw is not None)
         else:
             self._monitor = DivergenceMonitor(self._initializer, self._filter.rejects, t)
 
@@ -282,12 +292,15 @@ class Tracker:
         if state is None:
             if self._given_pose:
                 self._start(t, *self._given_pose)
-        elif t - state.t >= (motion.INERTIAL_STEP if state.kinematics.model == INERTIAL else motion.STEP):
+        elif t - state.t >= (INERTIAL_STEP if self.has_rivals or state.kinematics.model == INERTIAL else STEP):
             self._filter.flush(state, t - _LONGEST_HOLD)
             blind_for = t - self._last_observed
-            controls = self._inputs.take(t, min(t - state.t, motion.LONGEST_STEP), blind_for)
-            self._reviewer.turns.add(controls)
-            if not self._searching and self._last_observed - self._last_check >= p.REVIEW_PERIOD:
+            controls = self._inputs.take(t, min(t - state.t, LONGEST_STEP), blind_for)
+            self._manager.turns.add(controls)
+            unreviewed = self._last_observed - self._last_check
+            # A turn that two sensors read differently cannot wait: the heading would be wrong by then.
+            is_urgent = self.has_rivals and unreviewed > 0.0 and self._manager.turns.disagree
+            if not self._searching and (unreviewed >= REVIEW_PERIOD or is_urgent):
                 self._review(state, controls)
             for each in self._bank.hypotheses:
                 self._stay_on_side(each)
@@ -301,9 +314,9 @@ class Tracker:
         if (fix := positions.fix_if_diverged(state)) and not self._initializer.in_view(state.t):
             self._start_at(state.t, [fix])
         elif self._monitor is None:
-            self.restarts += self._reviewer.review(self._last_observed, dt, controls)
+            self.restarts += self._manager.review(self._last_observed, dt, controls)
             if self.log is not None:
-                self._doubts.append((state.t, self._reviewer.margin, self._bank.spread()))
+                self._doubts.append((state.t, self._manager.margin, self._bank.spread()))
         elif fix := self._monitor.relocalize_if_diverged(state, self.range_errors()):
             self._start_at(state.t, [fix])
 
@@ -345,3 +358,8 @@ class Tracker:
             mirror = state.mean[Z] - above
             state.reflect(np.array([0.0, 0.0, 1.0]), mirror)
             hypothesis.history = hypothesis.history and hypothesis.history.reflected(mirror)
+
+
+def _unread(report: LinkReport) -> LinkReport:
+    """An empty report of the same kind, for a rival to fill in."""
+    return LinkReport(report.t, report.anchor, report.range, reference=report.reference and _unread(report.reference))

@@ -11,10 +11,9 @@ import numpy as np
 
 from nlos_localization.core.arrays import Array
 from nlos_localization.geolocation.height import HeightPrior
+from nlos_localization.noise.range_error import RangeErrorDensity
 from nlos_localization.site.parameters import DISAGREEMENT
 
-_OUTLIER = 0.01  # share of the ranges
-_OUTLIER_WIDTH = 7.0  # standard deviations
 _MOST_FIXES = 6
 _DISTINCT = 4.0  # squared standard deviations
 _STARTS = 48
@@ -37,8 +36,7 @@ class Multilateration:
     ranges: Array
     stddevs: Array  # of each, if clear
     height: HeightPrior
-    blocked: float = 0.35  # share of the links
-    bias: float = 7.0  # mean of a blocked link's, in standard deviations
+    errors: RangeErrorDensity  # with lengths in standard deviations
     mapped: Callable[[Array], tuple[Array, Array]] | None = None  # the errors' means and variances at these places
     guesses: Callable[[], Array] | None = None  # places that are worth a look
 
@@ -49,7 +47,7 @@ class Multilateration:
     @property
     def least_cost(self) -> float:
         """Of a position that every range fits exactly."""
-        return len(self.ranges) * math.log(math.sqrt(math.tau) / (1.0 - self.blocked))
+        return float(self._costs(np.zeros(len(self.ranges))).sum())
 
     def normalized_residuals(self, positions: Array) -> Array:
         """How much too long each range is, in standard deviations."""
@@ -60,10 +58,6 @@ class Multilateration:
         means, variances = (each.reshape(residuals.shape) for each in self.mapped(positions.reshape(-1, 3)))
         corrected = self._without_common(residuals - means) / np.sqrt(self.stddevs**2 + variances)
         return np.where(corrected > -DISAGREEMENT, corrected, self._without_common(residuals) / self.stddevs)
-
-    def confirms(self, position: Array, stddevs: float) -> bool:
-        """Whether every range fits it, with one to spare."""
-        return len(self.ranges) > self.axes and bool(abs(self.normalized_residuals(position)).max() < stddevs)
 
     def cost(self, positions: Array) -> Array:
         """The negative log-likelihood of each position."""
@@ -135,7 +129,9 @@ class Multilateration:
         angles = np.arange(_STARTS) * math.pi * (3.0 - math.sqrt(5.0))
         around = self._around(np.column_stack([np.cos(angles), np.sin(angles)]))
         heights = self.height.mean + self.height.stddev * np.resize(_START_HEIGHTS, _STARTS)
-        order = np.random.default_rng(0).random((_STARTS, count)).argsort(axis=1)
+        lots = np.random.default_rng(0).random((_STARTS, count))
+        lots[: 2 * _STARTS // 3, np.argmin(self.ranges)] = 0.0  # the nearest anchor is the likeliest to be clear
+        order = lots.argsort(axis=1).argsort(axis=1)
         trusted = np.resize([self.axes, self.axes + 1, 3, count], _STARTS)
         return np.column_stack([around, heights]), 1.0 * (order < trusted[:, None])
 
@@ -161,8 +157,5 @@ class Multilateration:
 
     def _densities(self, residuals: Array) -> tuple[Array, Array]:
         """As a clear link's, and as a blocked link's or an outlier's."""
-        clear = (1.0 - self.blocked) * np.exp(-0.5 * residuals**2) / math.sqrt(math.tau)
-        rate = 1.0 / self.bias
-        # An exponential bias plus noise; a logistic curve stands in for the normal distribution function.
-        blocked = self.blocked * rate * np.exp(-rate * residuals - np.logaddexp(0.0, -1.7 * residuals))
-        return clear, blocked + _OUTLIER * _OUTLIER_WIDTH / (math.pi * (_OUTLIER_WIDTH**2 + residuals**2))
+        clear, blocked, outlier = self.errors.terms(residuals, 1.0)
+        return clear, blocked + outlier

@@ -7,7 +7,6 @@ from collections.abc import Iterable, Iterator, Mapping
 from itertools import repeat
 from typing import Any, NamedTuple
 
-from nlos_localization.core.blocks import KINEMATIC
 from nlos_localization.core.columns import LENGTH, Column, T
 from nlos_localization.core.observation import Observation
 from nlos_localization.core.state import State
@@ -15,6 +14,8 @@ from nlos_localization.measurements.base import Listener, Sensor
 from nlos_localization.site.anchors import Site
 
 _FURTHEST = 1e8  # m
+_WHITE_SHARE = 0.5  # of range_stddev
+_ERROR_TIME = 2.0  # s for which the slow error lasts, as multipath does
 
 
 class Position(NamedTuple):
@@ -28,7 +29,10 @@ class Position(NamedTuple):
 
 
 class PositionSensor(Sensor):
-    """Each axis errs as a difference of two links does: slowly, and now and then by a lasting step either way."""
+    """Each axis is one observation. A stated standard deviation is its white noise.
+
+    A radio that states none errs as its ranges do: by white noise, and by a slow error of range_stddev.
+    """
 
     name, record, table, locates, is_usual = "position", Position, "positions.csv", True, False
     columns = (
@@ -69,13 +73,14 @@ class PositionSensor(Sensor):
         listener.hear_position(position.t, x, y, position.z, position.stddev or self._stddev)
 
     def observations(self, position: Position, state: State) -> Iterator[Observation]:
-        t, stated = position.t, (position.stddev or 0.0) ** 2
-        for axis, (name, value) in enumerate(zip("xyz", position[1:4])):
-            if value is not None:
-                point, jacobian = state.kinematics.point(state.mean, state.kinematics.arms[self._tag], t - state.t)
-                one, other = (
-                    Observation(t, 0.0, 0.0, [], 0.0, (None, f"{sign}{name}"), position, mapped_variance=0.25 * stated)
-                    for sign in "+-"
-                )
-                expected, row = point.item(axis) + self._origin[axis], jacobian[axis, KINEMATIC].tolist()
-                yield Observation(t, value, expected, row, stated or self._stddev**2, None, position, ends=(one, other))
+        t, variance = position.t, (position.stddev or _WHITE_SHARE * self._stddev) ** 2
+        slow = None if position.stddev else state.process("position_error", 3, self._stddev**2, _ERROR_TIME)
+        for axis, value in enumerate((position.x, position.y, position.z)):
+            if value is None:
+                continue
+            point, jacobian = state.kinematics.point(state.mean, state.kinematics.arms[self._tag], t - state.t)
+            expected, row = point.item(axis) + self._origin[axis], jacobian[axis]
+            if slow:
+                expected += state.mean.item(slow.start + axis)
+                row[slow.start + axis] = 1.0
+            yield Observation(t, value, expected, row.tolist(), variance, None, position)

@@ -150,6 +150,9 @@ class RangeSensor(Sensor):
         observation = Observation(
             t, value, distance, jacobian, self._variance, (tag, anchor), measurement, self.nlos_odds
         )
+        observation.nlos_flag = measurement.nlos_flag
+        if measurement.rx_power is not None and measurement.fp_power is not None:
+            observation.power_gap = measurement.rx_power - measurement.fp_power
         if self._priors.site_map or self._priors.floor_plan:
             self._apply_priors(observation, state, tag, anchor, use_map)
         return observation

@@ -14,17 +14,20 @@ from nlos_localization.core.arrays import Array
 from nlos_localization.core.blocks import COS, HEADING, SIN
 from nlos_localization.core.rotations import planar
 from nlos_localization.core.state import State
-from nlos_localization.motion import parameters as p
 from nlos_localization.motion.transition import Transition
 
 UNKNOWN_VARIANCE = math.pi**2 / 3  # of an angle that is uniform on the circle
+_FOUND, _LOST = 0.3**2, 0.6**2  # rad²: a heading is known once its variance is under the first, until over the second
+_SCALE_STDDEV = 0.05  # relative error of a motion sensor's scale, which is the vector's length
+_SCALE_TIME = 30.0  # s in which that error changes
+_UNKNOWN_TIME = 5.0  # s in which an unknown heading regains a mean square of 1
 
 
 def moments(yaw: float, variance: float) -> tuple[Array, Array]:
     """The mean and covariance of (cos, sin) of a normal angle."""
     turn = planar(math.cos(yaw), math.sin(yaw))
     along, across = 0.5 * (1.0 - math.exp(-variance)) ** 2, 0.5 * (1.0 - math.exp(-2.0 * variance))
-    spread = np.diag([along + p.SPEED_SCALE_STDDEV**2, across + 1e-9])
+    spread = np.diag([along + _SCALE_STDDEV**2, across + 1e-9])
     return math.exp(-0.5 * variance) * turn[:, 0], turn @ spread @ turn.T
 
 
@@ -39,20 +42,20 @@ def yaw_variance(mean: Array, covariance: Array) -> float:
 
 
 def is_found(state: State) -> bool:
-    return yaw_variance(state.mean, state.covariance) < p.HEADING_FOUND
+    return yaw_variance(state.mean, state.covariance) < _FOUND
 
 
 def review(state: State) -> None:
     """Note whether the heading is known. On becoming so, its vector is given unit length."""
     was_known = state.kinematics.heading_known
-    known = yaw_variance(state.mean, state.covariance) < (p.HEADING_LOST if was_known else p.HEADING_FOUND)
+    known = yaw_variance(state.mean, state.covariance) < (_LOST if was_known else _FOUND)
     if known != was_known:
         state.kinematics = state.kinematics._replace(heading_known=known)
     if known and not was_known:
         length = math.hypot(*state.mean[HEADING])
         row = np.zeros(len(state.mean))
         row[HEADING] = state.mean[HEADING] / length
-        state.update(row, 1.0 - length, (2.0 * p.SPEED_SCALE_STDDEV) ** 2)
+        state.update(row, 1.0 - length, (2.0 * _SCALE_STDDEV) ** 2)
 
 
 def turn(step: Transition, state: State, dt: float, angle: float, variance: float) -> tuple[float, float]:
@@ -60,11 +63,11 @@ def turn(step: Transition, state: State, dt: float, angle: float, variance: floa
     cos, sin = math.cos(angle), math.sin(angle)
     x, y = state.mean[HEADING].tolist()
     x, y = cos * x - sin * y, sin * x + cos * y
-    if state.kinematics.heading_known and variance < p.HEADING_FOUND:
+    if state.kinematics.heading_known and variance < _FOUND:
         length = math.hypot(x, y)
         x, y = x / length, y / length
-        pull = -math.expm1(-dt / p.SPEED_SCALE_TIME)
-        along = p.SPEED_SCALE_STDDEV**2 * pull * (2.0 - pull)
+        pull = -math.expm1(-dt / _SCALE_TIME)
+        along = _SCALE_STDDEV**2 * pull * (2.0 - pull)
         kept = 1.0 - pull * x * x, -pull * x * y, 1.0 - pull * y * y
         step.jacobian[HEADING, HEADING] = (
             (kept[0] * cos + kept[1] * sin, kept[1] * cos - kept[0] * sin),
@@ -82,7 +85,7 @@ def turn(step: Transition, state: State, dt: float, angle: float, variance: floa
         x, y = shrink * x, shrink * y
         # The vector's mean square is 1: an estimate near zero must not become sure of itself.
         square = x * x + y * y + shrink**2 * (state.covariance[COS, COS] + state.covariance[SIN, SIN])
-        missing = max(1.0 - shrink**2, (1.0 - square) * min(dt / p.UNKNOWN_HEADING_TIME, 1.0))
+        missing = max(1.0 - shrink**2, (1.0 - square) * min(dt / _UNKNOWN_TIME, 1.0))
         step.jacobian[HEADING, HEADING] = (shrink * cos, -shrink * sin), (shrink * sin, shrink * cos)
         step.noise[COS, COS] = step.noise[SIN, SIN] = 0.5 * missing
     step.mean[HEADING] = x, y

@@ -8,7 +8,12 @@ from typing import Any, NamedTuple
 
 from nlos_localization.core import rotations
 from nlos_localization.core.arrays import Array
-from nlos_localization.motion import parameters as p
+
+_PARKED_AFTER = 2.0  # s of wheels that read exactly zero
+_VIBRATION_TIME = 1.0  # s over which the accelerometer's scatter is taken
+_MOST_WEIGHT = 0.1  # of one step
+# Shares of the motion's own density: above the first the accelerometer is left out, until it is under the second.
+_SHAKING, _CALM = 0.4, 0.1
 
 
 class Controls(NamedTuple):
@@ -42,6 +47,7 @@ class InputIntegrator:
     def __init__(self, timeout: float) -> None:
         self.latest: Sequence[float] = ()
         self.stamp = -math.inf
+        self.period = 0.0  # s between the last two samples
         self._timeout = timeout
         self._integral: list[float] = []  # from the last `take` to `stamp`
 
@@ -49,7 +55,8 @@ class InputIntegrator:
         if t < self.stamp:
             return
         if t - self.stamp <= self._timeout and len(values) == len(self.latest):
-            half = 0.5 * (t - self.stamp)
+            self.period = t - self.stamp
+            half = 0.5 * self.period
             self._integral = [i + half * (a + b) for i, a, b in zip(self._integral, self.latest, values)]
         else:
             self._integral = [(t - taken_until) * value for value in values]
@@ -74,16 +81,28 @@ class MotionInputs:
         self._force_to_body = settings["imu.acceleration_scale"] * mounting
         self._rate_to_body = settings["imu.angular_velocity_scale"] * mounting
         self._parked_for = 0.0
+        self._motion_density = settings["acceleration_density"] ** 2
+        self._vibration, self._is_shaking = 0.0, False  # m²/s³
 
     def take(self, t: float, dt: float, blind_for: float) -> Controls:
         force = latest = rate = None
         if imu := self.streams["imu"].take(t, dt):
             rate = self._rate_to_body.dot(imu[:3])
             if imu[3:]:
-                force, latest = (
-                    self._force_to_body.dot(imu[3:]),
-                    self._force_to_body.dot(self.streams["imu"].latest[3:]),
-                )
+                force = self._force_to_body.dot(imu[3:])
+                latest = self._force_to_body.dot(self.streams["imu"].latest[3:])
+                if self._shakes(force - latest, dt):
+                    force = latest = None
         if twist := self.streams["odom"].take(t, dt):
             self._parked_for = 0.0 if any(twist) else self._parked_for + dt
-        return Controls(t, dt, blind_for, force, latest, rate, twist, self._parked_for > p.PARKED_AFTER)
+        return Controls(t, dt, blind_for, force, latest, rate, twist, self._parked_for > _PARKED_AFTER)
+
+    def _shakes(self, scatter: Array, dt: float) -> bool:
+        """Whether the accelerometer's noise rivals the motion itself, as on a legged robot. It would then do harm."""
+        density = float(scatter.dot(scatter)) * min(self.streams["imu"].period, dt)
+        # One knock is no vibration.
+        self._vibration += min(dt / _VIBRATION_TIME, _MOST_WEIGHT) * (
+            min(density, self._motion_density) - self._vibration
+        )
+        self._is_shaking = self._vibration > (_CALM if self._is_shaking else _SHAKING) * self._motion_density
+        return self._is_shaking

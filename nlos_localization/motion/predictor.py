@@ -31,15 +31,37 @@ from nlos_localization.core.blocks import (
     Y,
     Z,
 )
+from nlos_localization.core.constants import constants_of
 from nlos_localization.core.gaussian import Gaussian
 from nlos_localization.core.kinematics import CONSTANT_VELOCITY, INERTIAL, WHEEL_ODOMETRY, Kinematics
 from nlos_localization.core.state import State
 from nlos_localization.motion import heading, inertial, wheels
-from nlos_localization.motion import parameters as p
 from nlos_localization.motion.inputs import Controls
 from nlos_localization.motion.transition import Transition
 
+STEP = 0.045  # s: in between, the state is carried on at its velocity
+INERTIAL_STEP = 0.09  # s: and at its acceleration, which allows a longer step
+LONGEST_STEP = 60.0  # s: by then all is forgotten, and a longer step would only cost precision
+
 _STILL = (0.0, 0.0, 0.0)
+# Each block's standard deviations before any data, as of a low-cost sensor, and its values at their worst.
+# A filter that follows blocked ranges blames the sensors, and without these bounds runs away.
+_SENSOR_BLOCKS = {
+    "heading": (0.0, 1.5),
+    "delay": (0.0, 0.15),  # s
+    "tilt": (inertial.TILT_STDDEV, 0.3),  # rad
+    "accelerometer_bias": ((0.1, 0.1, 0.3), (1.0, 1.0, 1.5)),  # m/s²
+    "gyro_bias": (0.01, 0.2),  # rad/s
+    "wheel_turn_bias": (0.01, 0.2),  # rad/s
+    "wheel_turn_scale": (0.05, 0.5),  # relative
+}
+_LONGEST_LAG = 1.0  # s: the bound of the delay, for a filter that learns its noise
+_MOST_FREE, _MOST_INERTIAL, _MOST_SLIP = 100.0, 1e4, 300.0  # the greatest learnt factor on each process noise
+_UWB_STDDEV = 0.1  # m
+_NEAR_FIX = 5.0  # m: a hypothesis that starts nearer than this to another takes its velocity
+_LONGEST_INERTIAL = 10.0  # s without a range: by then an IMU alone is worse than standing still
+_SWITCH_SPEED_VARIANCE = 0.1**2  # m²/s², between two points of a turning body
+_PARKED_TURN = 0.05  # rad/s: a parked robot's gyro reads less, unless the robot is being turned
 
 
 class Predictor:
@@ -47,16 +69,18 @@ class Predictor:
 
     def __init__(self, settings: Mapping[str, Any], adapts: bool) -> None:
         self._flat, self._adapts = settings["two_d_mode"], adapts
+        self._constants = constants = constants_of(settings).motion
         self._density = settings["acceleration_density"] ** 2
         self._blind_after = 2.0 * settings["sensor_timeout"]
-        self._speed = max(p.START_SPEED, 2.0 * settings["acceleration_density"], settings["range_stddev"] / 5.0)
+        self._speed = max(constants.start_speed, 2.0 * settings["acceleration_density"], settings["range_stddev"] / 5.0)
         # UWB's errors drift by centimetres, which matters less the larger the white noise is.
-        self._drift = min(p.UWB_STDDEV / settings["range_stddev"], 1.0) ** 2
+        self._drift = min(_UWB_STDDEV / settings["range_stddev"], 1.0) ** 2
         self._stddevs, self._bounds = np.zeros(MOTION_SIZE), np.full(MOTION_SIZE, math.inf)
-        for name, (stddevs, bounds) in p.SENSOR_BLOCKS.items():
+        for name, (stddevs, bounds) in _SENSOR_BLOCKS.items():
             self._stddevs[MOTION_BLOCKS[name]], self._bounds[MOTION_BLOCKS[name]] = stddevs, bounds
+        self._stddevs[DELAY] = constants.delay
         if adapts:
-            self._bounds[DELAY] = p.LONGEST_LAG
+            self._bounds[DELAY] = _LONGEST_LAG
         self.tags = {tag: settings[f"tags.{tag}.position"] for tag in settings["tags.ids"]} or {None: _STILL}
         places = np.array([*self.tags.values(), _STILL])
         # Each model tracks the point whose motion it describes without knowing the heading.
@@ -73,13 +97,16 @@ class Predictor:
 
     def new_state(self, t: float) -> State:
         state = State(t, np.zeros(MOTION_SIZE), np.diag(self._stddevs**2), Kinematics())
-        free = self._drift * p.CORRELATION_TOLERANCE
+        constants = self._constants
+        free = self._drift * constants.correlation_tolerance
         state.process_noise = {
-            "level": AdaptiveProcessNoise((VX, VY), (p.LEAST_LEVEL, p.MOST_FREE), free),
-            "climb": AdaptiveProcessNoise((VZ,), (p.LEAST_CLIMB, p.MOST_FREE), free),
-            "inertial_level": AdaptiveProcessNoise((VX, VY), (p.LEAST_INERTIAL, p.MOST_INERTIAL), free),
-            "inertial_climb": AdaptiveProcessNoise((VZ,), (p.LEAST_INERTIAL, p.MOST_INERTIAL), free),
-            "slip": AdaptiveProcessNoise((X, Y), (p.LEAST_SLIP, p.MOST_SLIP), self._drift * p.SLIP_TOLERANCE),
+            "level": AdaptiveProcessNoise((VX, VY), (constants.least_level_noise, _MOST_FREE), free),
+            "climb": AdaptiveProcessNoise((VZ,), (constants.least_climb_noise, _MOST_FREE), free),
+            "inertial_level": AdaptiveProcessNoise((VX, VY), (constants.least_inertial_noise, _MOST_INERTIAL), free),
+            "inertial_climb": AdaptiveProcessNoise((VZ,), (constants.least_inertial_noise, _MOST_INERTIAL), free),
+            "slip": AdaptiveProcessNoise(
+                (X, Y), (constants.least_slip, _MOST_SLIP), self._drift * constants.slip_tolerance
+            ),
         }
         return state
 
@@ -105,10 +132,11 @@ class Predictor:
         """Move the tags' centre. The attitude stays, and the velocity as far as the move is small."""
         shift = position - state.kinematics.centre(state.mean)
         moved = self.at_rest(state.mean[POSITION] + shift, spread)
-        moved.mean[VELOCITY] = state.mean[VELOCITY] * (shift.dot(shift) < p.NEAR_FIX**2)
+        if shift.dot(shift) < _NEAR_FIX**2:
+            moved.mean[VELOCITY] = state.mean[VELOCITY]
         moved.covariance[VXY, VXY] = max(state.mean_square_speed, 0.1 * self._speed**2) * np.eye(2)
         state.replace(TRANSLATION, *moved)
-        state.covariance[HEADING, HEADING] += p.JUMP_HEADING**2 * np.eye(2)
+        state.covariance[HEADING, HEADING] += self._constants.jump_heading**2 * np.eye(2)
         for noise in state.process_noise.values():
             noise.predicted = []
         if self._flat:
@@ -118,6 +146,12 @@ class Predictor:
         state.replace(HEADING, 0.0, 0.5 * np.eye(2))
         state.process_noise["slip"].factor = state.process_noise["inertial_level"].factor = 1.0
         heading.review(state)
+
+    def turn(self, state: State, angle: float) -> None:
+        """Turn the heading by an angle that is itself a rough estimate."""
+        step = Transition.identity(state)
+        heading.turn(step, state, 0.0, angle, (0.5 * angle) ** 2)
+        state.propagate(*step)
 
     def forget_slip(self, state: State) -> None:
         state.process_noise["slip"].factor = 1.0
@@ -129,7 +163,7 @@ class Predictor:
     def best_model(self, controls: Controls) -> str:
         if controls.twist:
             return WHEEL_ODOMETRY
-        return INERTIAL if controls.force is not None and controls.blind_for < p.LONGEST_INERTIAL else CONSTANT_VELOCITY
+        return INERTIAL if controls.force is not None and controls.blind_for < _LONGEST_INERTIAL else CONSTANT_VELOCITY
 
     def learn(self, state: State, t: float) -> None:
         """Learn the process noise from the updates since the last step."""
@@ -145,7 +179,9 @@ class Predictor:
         x, y, z = np.subtract(old, state.kinematics.origin).tolist()
         step.jacobian[XY, HEADING] = rotations.planar(x, y)
         step.mean[POSITION] = step.jacobian[POSITION].dot(step.mean) + (0.0, 0.0, z)
-        step.noise[VX, VX] = step.noise[VY, VY] = p.SWITCH_SPEED_VARIANCE
+        step.noise[VX, VX] = step.noise[VY, VY] = _SWITCH_SPEED_VARIANCE
+        if self._adapts and model == WHEEL_ODOMETRY:
+            step.noise[DELAY, DELAY] = max(self._constants.lag**2 - state.covariance.item(DELAY, DELAY), 0.0)
         state.propagate(*step)
         return step
 
@@ -155,48 +191,53 @@ class Predictor:
         heading.review(state)
         if state.kinematics.model == INERTIAL and not state.kinematics.heading_known:
             assert controls.latest_force is not None
-            inertial.level(state, controls.latest_force, controls.t - state.t)
+            inertial.level(state, controls.latest_force, controls.t - state.t, self._constants)
         if state.kinematics.model == INERTIAL and self._adapts:
-            inertial.bound_velocity(state, controls.dt)
+            inertial.bound_velocity(state, controls.dt, self._constants)
 
     def advance(self, state: State, controls: Controls) -> Transition:
-        dt, model, noises = controls.dt, state.kinematics.model, state.process_noise
+        dt, model, noises, constants = controls.dt, state.kinematics.model, state.process_noise, self._constants
         tilt, acceleration, rate = rotations.LEVEL, _STILL, _STILL
-        gyro = self._yaw_rate(state, controls)
+        gyro, lagging = self._yaw_rate(state, controls), state.mean[VXY] + state.kinematics.lag
         if gyro is not None:
             rate = 0.0, 0.0, gyro - state.mean.item(YAW_GYRO_BIAS)
         if controls.twist:
             in_use = [noises["slip"]]
-            step = wheels.transition(state, dt, controls.twist, gyro, in_use[0].factor)
+            step = wheels.transition(state, dt, controls.twist, gyro, in_use[0].factor, constants)
             rate = (0.0, 0.0, controls.twist[2]) if gyro is None else rate
         elif model == INERTIAL and controls.force is not None and controls.rate is not None:
             step, known = Transition.identity(state), state.kinematics.heading_known
             in_use = [noises["inertial_level" if known else "level"], noises["inertial_climb"]]
-            density = p.ACCELERATION_DENSITY if self._adapts else p.FIXED_ACCELERATION_DENSITY
+            density = constants.acceleration_density
             step.coast(dt, (density if known else self._density) * in_use[0].factor, density * in_use[1].factor)
-            tilt, (x, y, z) = inertial.integrate(step, state, dt, controls.force, controls.rate)
+            tilt, (x, y, z) = inertial.integrate(step, state, dt, controls.force, controls.rate, constants)
             acceleration = x, y, 0.0 if self._flat else z
             rate = tuple((controls.rate - state.mean[GYRO_BIAS]).tolist())
         else:
             step, in_use = Transition.identity(state), [noises["level"], noises["climb"]]
-            fade = p.BLIND_FADE_TIME if controls.blind_for > self._blind_after else math.inf
-            if self._adapts:
-                fade = max(p.FADE * state.mean_square_speed / (self._density * in_use[0].factor), p.SHORTEST_FADE)
-            step.coast(dt, self._density * in_use[0].factor, self._density * in_use[1].factor, fade, p.CLIMB_FADE_TIME)
+            fade = constants.fade_time if controls.blind_for > self._blind_after else math.inf
+            if self._adapts:  # as fast as keeps the speed at its usual size
+                fade = max(state.mean_square_speed / (self._density * in_use[0].factor), constants.fade_time)
+            climb_time = constants.climb_time if self._adapts else constants.fade_time
+            step.coast(dt, self._density * in_use[0].factor, self._density * in_use[1].factor, fade, climb_time)
             if gyro is None:
-                heading.turn(step, state, dt, 0.0, p.FREE_TURN_DENSITY * dt)
+                heading.turn(step, state, dt, 0.0, constants.free_turn_density * dt)
             else:
-                inertial.turn_by_gyro(step, state, dt, gyro)
+                inertial.turn_by_gyro(step, state, dt, gyro, constants)
             step.jacobian[DELAY, DELAY] = step.mean[DELAY] = 0.0
             step.noise[DELAY, DELAY] = self._stddevs[DELAY] ** 2
         if self._flat:
             step.mean[VERTICAL] = self._references[model][Z], 0.0
             step.jacobian[VERTICAL] = step.noise[VERTICAL] = step.noise[:, VERTICAL] = 0.0
         state.propagate(*step)
+        state.advance_processes(dt)
         state.t = controls.t
         self._describe(state, model, controls.left, tilt, rate, acceleration)
+        if controls.twist and (lag := -state.mean.item(DELAY)) > 0.0:
+            x, y = (math.exp(-dt / lag) * (lagging - step.mean[VXY])).tolist()
+            state.kinematics = state.kinematics._replace(lag=(x, y))
         vx, vy = step.mean[VXY].tolist()
-        state.mean_square_speed += min(dt / p.SPEED_TIME, 1.0) * (vx * vx + vy * vy - state.mean_square_speed)
+        state.mean_square_speed += min(dt / constants.speed_time, 1.0) * (vx * vx + vy * vy - state.mean_square_speed)
         for noise in in_use if self._adapts else ():
             noise.note_prediction(state.mean, state.covariance, step.noise, dt)
         return step
@@ -222,5 +263,5 @@ class Predictor:
         if controls.rate is None:
             return None
         rate = controls.rate.item(Z)
-        only_drifts = controls.twist and controls.parked and abs(rate - state.mean.item(YAW_GYRO_BIAS)) < p.PARKED_TURN
+        only_drifts = controls.twist and controls.parked and abs(rate - state.mean.item(YAW_GYRO_BIAS)) < _PARKED_TURN
         return None if only_drifts else rate

@@ -12,6 +12,7 @@ from nlos_localization.core.blocks import MOTION, MOTION_SIZE, VX, VY, VZ, X, Y,
 from nlos_localization.core.state import State
 
 _IDENTITY = np.eye(MOTION_SIZE)
+_SHORT_STEP = 1e-4  # of the fade's time
 
 
 class Transition(NamedTuple):
@@ -32,12 +33,23 @@ class Transition(NamedTuple):
         mean, jacobian, noise = self
         axes = (X, VX, level, level_fade), (Y, VY, level, level_fade), (Z, VZ, vertical, climb_fade)
         for axis, speed, density, fade_time in axes:
-            fade = math.exp(-dt / fade_time)
-            travel = dt if fade == 1.0 else fade_time * (1.0 - fade)
+            fade, travel, (by_position, shared, by_speed) = _fading_velocity(dt, fade_time)
             mean[axis] += travel * mean[speed]
             mean[speed] *= fade
             jacobian[axis, speed], jacobian[speed, speed] = travel, fade
-            lasting = dt if dt < fade_time else fade_time
-            noise[axis, axis] = density * dt * lasting * lasting / 3.0
-            noise[axis, speed] = noise[speed, axis] = density * lasting * lasting / 2.0
-            noise[speed, speed] = density * lasting
+            noise[axis, axis], noise[speed, speed] = density * by_position, density * by_speed
+            noise[axis, speed] = noise[speed, axis] = density * shared
+
+
+def _fading_velocity(dt: float, fade_time: float) -> tuple[float, float, tuple[float, float, float]]:
+    """One exact step of the integrated Ornstein-Uhlenbeck process.
+
+    Returns the share of the velocity that is kept, the travel for each m/s, and for a unit density the position's
+    variance, the covariance and the velocity's variance.
+    """
+    a = dt / fade_time
+    if a < _SHORT_STEP:  # the closed form would lose its digits
+        return 1.0 - a, dt * (1.0 - a / 2.0), (dt**3 * (1.0 / 3.0 - a / 4.0), dt**2 * (1.0 - a) / 2.0, dt * (1.0 - a))
+    lost, lost_twice = -math.expm1(-a), -math.expm1(-2.0 * a)
+    by_position = fade_time**3 * (a - 2.0 * lost + 0.5 * lost_twice)
+    return 1.0 - lost, fade_time * lost, (by_position, 0.5 * (fade_time * lost) ** 2, 0.5 * fade_time * lost_twice)

@@ -6,6 +6,7 @@ import difflib
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from nlos_localization.core.constants import Constants, constants_of
 from nlos_localization.core.errors import InputError
 from nlos_localization.core.setting import Setting
 from nlos_localization.filters.registry import filter_names, load_filter
@@ -25,6 +26,7 @@ class Settings(Mapping[str, Any]):
 
     def __init__(self, values: Mapping[str, Any] | None = None) -> None:
         self._values = {name: declaration(name).check(value, name) for name, value in flatten(values or {})}
+        self.constants = constants_of(values or {})
         load_filter(self["filter"])
         ids = {group: set(self[f"{group}.ids"]) for group in ("anchors", "tags")}
         for name in self._values:
@@ -33,6 +35,12 @@ class Settings(Mapping[str, Any]):
             listed = group == "tags" or (group == "anchors" and name.endswith(".position"))
             if listed and member and member not in ids[group]:
                 raise InputError(f"{name} is set, but {group}.ids does not list '{member}': add it there")
+
+    def with_constants(self, constants: Constants) -> Settings:
+        """A copy that runs the estimator with other constants: for the benchmarks that fit and test them."""
+        other = Settings(self)
+        other.constants = constants
+        return other
 
     def __getitem__(self, name: str) -> Any:
         if name in self._values:

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from nlos_localization.core.arrays import Array
+from nlos_localization.noise.range_error import RangeErrorDensity
 from nlos_localization.smoothing.chains import posterior
 
 CLEAR_ERROR = 0.6  # range_stddev
-BIAS = 8.0  # range_stddev: the mean of a blocked link's
+BIAS = 4.0  # range_stddev, as in RangeErrorDensity
 NOTABLE = 1.5  # range_stddev
 CORRELATION_TIME = 0.3  # s of one link's ranges that count as one
 SWITCH_RATE = 0.2  # 1/s, between clear and blocked
@@ -28,17 +28,9 @@ class Residuals(NamedTuple):
 
     def densities(self, stddev: float) -> tuple[Array, Array]:
         """As a clear link's and as a blocked one's, either with outliers."""
-        spread, bias, width = (
-            np.sqrt((CLEAR_ERROR * stddev) ** 2 + self.variance),
-            BIAS * stddev,
-            OUTLIER_WIDTH * stddev,
-        )
-        normalized = self.value / spread
-        clear = np.exp(-0.5 * normalized**2) / (math.sqrt(math.tau) * spread)
-        # An exponential bias plus noise; a logistic curve stands in for the normal distribution function.
-        blocked = np.exp(-np.abs(self.value) / bias - np.logaddexp(0.0, -1.7 * normalized)) / bias
-        outlier = OUTLIER * width / (math.pi * (width**2 + self.value**2))
-        return clear + outlier, blocked + outlier
+        density = RangeErrorDensity(0.5, BIAS * stddev, OUTLIER, OUTLIER_WIDTH * stddev)
+        clear, blocked, outlier = density.terms(self.value, np.sqrt((CLEAR_ERROR * stddev) ** 2 + self.variance))
+        return 2.0 * clear + outlier, 2.0 * blocked + outlier
 
     def weights(self) -> Array:
         """The share of an independent measurement that each range is."""

@@ -7,7 +7,9 @@ from scipy.optimize import least_squares
 
 from nlos_localization.geolocation.height import HeightPrior
 from nlos_localization.geolocation.multilateration import Multilateration
+from nlos_localization.noise.range_error import RangeErrorDensity
 
+ERRORS = RangeErrorDensity(0.35, 3.5, 0.01, 7.0)  # in standard deviations
 ANCHORS = np.array([*rig.CORNERS, (-7, 0, 1.5), (7, 0, 1.6)], dtype=float)
 
 
@@ -15,13 +17,13 @@ ANCHORS = np.array([*rig.CORNERS, (-7, 0, 1.5), (7, 0, 1.6)], dtype=float)
 def test_a_fix_ignores_blocked_links(x, y, blocked, bias):
     ranges = np.linalg.norm(ANCHORS - (x, y, 1), axis=1)
     ranges[list(blocked)] += bias * (1 + 0.4 * np.arange(len(blocked)))
-    best = Multilateration(ANCHORS, ranges, np.full(8, 0.1), HeightPrior(1.0, 0.0)).solve()[0]
+    best = Multilateration(ANCHORS, ranges, np.full(8, 0.1), HeightPrior(1.0, 0.0), ERRORS).solve()[0]
     assert best.position == pytest.approx((x, y, 1), abs=0.1)
 
 
 def test_on_clear_links_it_is_least_squares():
     ranges = np.random.default_rng(0).normal(np.linalg.norm(ANCHORS - (2, -1, 1), axis=1), 0.01)
-    fix = Multilateration(ANCHORS, ranges, np.full(8, 0.1), HeightPrior(1.0, 1.0)).solve()[0]
+    fix = Multilateration(ANCHORS, ranges, np.full(8, 0.1), HeightPrior(1.0, 1.0), ERRORS).solve()[0]
     reference = least_squares(lambda p: [*(np.linalg.norm(ANCHORS - p, axis=1) - ranges) / 0.1, p[2] - 1], np.ones(3))
     assert fix.position == pytest.approx(reference.x, abs=0.005)
 

@@ -7,7 +7,8 @@ from scipy import integrate, stats
 
 from nlos_localization import Localizer, Range
 from nlos_localization.core import gaussian
-from nlos_localization.filters.link_state.bias_model import exponential_bias, merge
+from nlos_localization.filters.link_state.mixture import merge
+from nlos_localization.noise.range_error import NewBias, exponential_bias
 
 
 @pytest.mark.parametrize("residual", [-1.5, -0.59, -0.1, 0.0, 0.3, 4.0])
@@ -25,7 +26,7 @@ def merged(seed, weights, residual, kept):
     prior = gaussian.Gaussian(np.array([0.0, 1.0, 2.0, 0.5]), root @ root.T + 1e-4 * np.eye(4))
     (yy, yb), (_, bb) = prior.covariance[::3, ::3]
     verdict = (*weights, *exponential_bias(residual, yy + 0.01, 0.8)[1:])
-    rows, bias, bias_variance = merge((*verdict, 1.0), residual, 0.01, yy, yb, bb, 0.5, kept)
+    rows, bias, bias_variance = merge((*weights, NewBias(1.0, *verdict[4:], 0.0), 1.0), residual, 0.01, yy, yb, bb, 0.5, kept)
     cross = prior.covariance[::3]
     changes = np.array(rows) @ cross
     mean, covariance = prior.mean + changes[2], prior.covariance + cross.T @ changes[:2]

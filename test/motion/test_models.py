@@ -9,6 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from nlos_localization.core import rotations
 from nlos_localization.core.blocks import HEADING, MOTION_SIZE, TILT
+from nlos_localization.core.constants import SHIPPED
 from nlos_localization.core.kinematics import GRAVITY, Kinematics
 from nlos_localization.core.state import State
 from nlos_localization.motion import heading, inertial, wheels
@@ -30,7 +31,7 @@ def inertial_step(tilt, mean, force, rate, dt):
     state = state_of(mean, tilt)
     step = Transition.identity(state)
     step.coast(dt, 0.0, 0.0)
-    return step, inertial.integrate(step, state, dt, np.array(force), np.array(rate))[0]
+    return step, inertial.integrate(step, state, dt, np.array(force), np.array(rate), SHIPPED.motion)[0]
 
 
 @given(angles, angles)
@@ -67,7 +68,7 @@ def test_wheels_and_imu_drive_a_circle():
     rolled, flown = facing_x(), facing_x()
     flown[3] = 2.0
     for _ in range(60):
-        rolled = wheels.transition(state_of(rolled), 0.05, [2.0, 0.0, 0.5], None, 1.0).mean
+        rolled = wheels.transition(state_of(rolled), 0.05, [2.0, 0.0, 0.5], None, 1.0, SHIPPED.motion).mean
         flown = inertial_step(rotations.LEVEL, flown, (0, 1.0, GRAVITY), (0, 0, 0.5), 0.05)[0].mean
     cos, sin = math.cos(1.5), math.sin(1.5)
     for mean in (rolled, flown):

@@ -1,67 +1,98 @@
-"""The radio's and the links' variables in the state, and how they move on."""
+"""The radio's and the links' variables in the state, and how they move on: equation (2) of docs/link-state.md."""
 
 from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from nlos_localization.core.arrays import Array
-from nlos_localization.core.blocks import DELAY, MOTION_SIZE, VELOCITY
+from nlos_localization.core.blocks import DELAY, VELOCITY
+from nlos_localization.core.constants import ErrorConstants
 from nlos_localization.core.kinematics import WHEEL_ODOMETRY
 from nlos_localization.core.observation import Observation
 from nlos_localization.core.state import State
-from nlos_localization.filters.link_state import parameters as p
-from nlos_localization.filters.link_state.online_em import Link, OnlineEm
+from nlos_localization.filters.link_state.learning import ChainCounts, SiteStatistics
 from nlos_localization.filters.state_filter import LONGEST_SCALED
 
 LinkId: TypeAlias = tuple[str | None, str]  # the tag and the anchor
 
-RADIO_OFFSET, RADIO_SCALE, RADIO_DRIFT, REFERENCE_NOISE = range(MOTION_SIZE, MOTION_SIZE + 4)
-_OFFSETS, _MULTIPATHS = (slice(REFERENCE_NOISE + first, None, 3) for first in (1, 2))
+USUAL_LINKS, MOST_LINKS = 12, 64  # in the state: beyond the first, places are used again; there are no more
+_OUT_OF_VIEW = 3.0  # s of silence after which a link may give its place to another
 _DECAY_STEP = 0.08  # s: the errors change too slowly to need every step of the motion
-_PLAUSIBLE, _MOST_EXCESS = 9.0, 25.0  # squared standard deviations
+_UWB_STDDEV = 0.1  # m: the range_stddev of the radios on which the errors were measured
+_UNKNOWN_BIAS = 1.0  # m², until a blockage replaces it
+
+
+@dataclass(slots=True)
+class Link:
+    offset: int  # index in the state
+    multipath: int
+    bias: int
+    rows: Array = field(default_factory=lambda: np.empty(0))  # pick its errors if clear, and its bias, from the state
+    counts: ChainCounts = field(default_factory=ChainCounts)
+    heard: float = -math.inf  # s
+    judged: float = -math.inf  # s: when `blocked` was last brought up to date
+    blocked: float = 0.0  # probability
+    outlier: float = 0.0  # probability that its last range was one
+    distance: float = 0.0  # m
+    excess: float = 0.0  # m: its last range less that distance
+    repeats: list[float] = field(default_factory=list)  # m: the same, of the ranges since then that were no news
+    last_report: tuple[float, float, float] = (0.0, 0.0, 0.0)  # of that range: its errors if clear, p_nlos and bias
+    residual: float = 0.0  # m, of its last range, under the likelier explanation
+    trend: float = 0.0  # m/s at which its bias has been changing
+    shadow: float = 0.0  # probability that a wall of the floor plan is in its way
 
 
 class Links:
     """Each error is a Gauss-Markov process. Those of a link come from the place, so they change faster with speed."""
 
-    def __init__(self, state: State, range_stddev: float) -> None:
-        self.learnt = OnlineEm(range_stddev)
+    def __init__(self, state: State, constants: ErrorConstants, range_stddev: float) -> None:
+        self.site = SiteStatistics(constants, range_stddev)
         self.in_state: dict[LinkId, Link] = {}
-        self.pace = 1.0  # at which links change, against a tag at 1 m/s
-        self._stddev, self.calibrated, self.has_plan = range_stddev, True, False
+        self.calibrated, self._has_plan = True, False
+        self.is_parked = False  # by the wheels
+        self._constants, self._stddev = constants, range_stddev
         self._remembered: dict[LinkId, tuple[float, float]] = {}  # offsets of the links out of view, with variances
         self._undecayed = 0.0  # s
-        self._reference = 0, -math.inf  # of the latest difference: its link's place in the state, and its stamp
-        state.add_block("radio", [self._radio_offset**2, p.RADIO_SCALE**2, p.RADIO_DRIFT**2, range_stddev**2])
-        self._lay_out()
+        variances = [self._radio_offset**2, self._radio_scale**2, constants.drift**2, range_stddev**2]
+        radio = state.add_block("radio", variances)
+        # The last is the white noise of a time difference's reference, which all differences of one moment share.
+        self.offset, self.scale, self.drift, self.reference_noise = range(radio.start, radio.stop)
+        self.reference: tuple[LinkId | None, float] = None, -math.inf  # whose noise that is, and its stamp
+        self._lay_out(state)
 
     def __deepcopy__(self, _: Any) -> Links:
         other = copy.copy(self)
-        other.learnt, other._remembered = self.learnt.copy(), dict(self._remembered)
+        other.site, other._remembered = self.site.copy(), dict(self._remembered)
         other.in_state = {key: copy.copy(link) for key, link in self.in_state.items()}
-        other._lay_out()
+        for link in other.in_state.values():
+            link.counts, link.repeats, link.rows = link.counts.copy(), list(link.repeats), link.rows.copy()
         return other
 
     @property
     def _radio_offset(self) -> float:
-        return max(p.RADIO_OFFSET if self.calibrated else p.COMMON_ANTENNA_DELAY, self._stddev)
-
-    @property
-    def _link_offset(self) -> float:
-        return (p.PLANNED_OFFSET if self.has_plan else p.LINK_OFFSET) if self.calibrated else p.ANTENNA_DELAY
+        """A coarse radio is off by more, in proportion to its noise."""
+        offset = self._constants.radio_offset if self.calibrated else self._constants.common_antenna_delay
+        return max(offset, self._constants.radio_offset * self._stddev / _UWB_STDDEV)
 
     @property
     def _radio_scale(self) -> float:
-        return p.RADIO_SCALE if self.calibrated else p.UNCALIBRATED_SCALE
+        return self._constants.radio_scale if self.calibrated else self._constants.uncalibrated_scale
+
+    @property
+    def _link_offset(self) -> float:
+        constants = self._constants
+        share = constants.wide_offset_share if self._has_plan else constants.offset_share
+        return share * constants.link_offset if self.calibrated else constants.antenna_delay
 
     @property
     def first_blocked(self) -> float:
-        return p.FIRST_BLOCKED if self.calibrated else p.UNCALIBRATED_BLOCKED
+        """The probability that a link is blocked when it comes into view."""
+        return self._constants.blocked_share if self.calibrated else self._constants.uncalibrated_blocked
 
     def by_anchor(self, state: State) -> tuple[dict[str, float], dict[str, float]]:
         """Each anchor's offset, and the probability that it is blocked, as means over the tags."""
@@ -71,105 +102,127 @@ class Links:
         offsets, blocked, mean = {}, {}, state.mean.tolist()
         for anchor, links in groups.items():
             offsets[anchor] = sum([mean[link.offset] for link in links]) / len(links)
-            if heard := [link.blocked for link in links if link.heard > -math.inf]:
-                blocked[anchor] = sum(heard) / len(heard)
+            if judged := [link.blocked for link in links if link.judged > -math.inf]:
+                blocked[anchor] = sum(judged) / len(judged)
         return offsets, blocked
 
-    def log_prior(self, state: State) -> float:
-        excess = (state.mean.item(RADIO_OFFSET) / self._radio_offset) ** 2 - _PLAUSIBLE
-        return -p.OFFSET_COST * min(max(excess, 0.0), _MOST_EXCESS) - p.UNCALIBRATED_COST * (not self.calibrated)
-
     def forget_blockages(self) -> None:
+        """They, and what was learnt from them, may have come from a wrong track."""
         for link in self.in_state.values():
-            link.heard, link.outlier, link.trend = -math.inf, 0.0, 0.0
-            link.onsets, link.clear_time = p.RESTART_KEEPS * link.onsets, p.RESTART_KEEPS * link.clear_time
-        self.learnt.fade(p.RESTART_KEEPS)
+            link.judged, link.counts = -math.inf, ChainCounts()
+            link.blocked = link.outlier = link.trend = 0.0
+        self.site.forget_blockages()
 
     def forget_offsets(self, state: State, calibrated: bool) -> None:
         self.calibrated, self._remembered = calibrated, {}
-        state.replace(slice(RADIO_OFFSET, RADIO_DRIFT), 0.0, np.diag([self._radio_offset, self._radio_scale]) ** 2)
-        state.replace(_OFFSETS, 0.0, self._link_offset**2 * np.eye(len(self.in_state)))
-        state.covariance[DELAY, DELAY] += 0.0 if calibrated else p.UNCALIBRATED_LAG**2
-        self._lay_out()
+        state.replace(slice(self.offset, self.scale + 1), 0.0, np.diag([self._radio_offset, self._radio_scale]) ** 2)
+        for link in self.in_state.values():
+            state.replace(slice(link.offset, link.offset + 1), 0.0, self._link_offset**2)
+        if not calibrated:
+            state.covariance[DELAY, DELAY] += self._constants.uncalibrated_lag**2
+        self._lay_out(state)
 
-    def follow_plan(self, state: State, has_plan: bool) -> None:
-        """A floor plan tells an offset from a wall, so with one the offsets may be as large as they really are."""
-        before, self.has_plan = self._link_offset, has_plan
-        if has_plan:
-            state.covariance[_OFFSETS, _OFFSETS] += (self._link_offset**2 - before**2) * np.eye(len(self.in_state))
-            self._lay_out()
-        else:  # it was a wrong one, and so are the offsets that it gave
+    def white_noise(self, observation: Observation) -> float:
+        """The variance of a range's white noise, as learnt. A site map's error counts twice, as it lasts."""
+        mapped = observation.mapped_variance
+        return self.site.noise * (observation.variance - mapped) + 2.0 * mapped
+
+    def find(self, state: State, observation: Observation, in_use: Link | None = None) -> Link:
+        """The observation's link, which is given variables if it has none. It does not displace `in_use`."""
+        assert observation.link
+        if len(self._rates) != len(state.mean):  # another block has been added
+            self._lay_out(state)
+        if observation.mapped_bias is None and (observation.shadow is not None) != self._has_plan:
+            # What the offsets hold was concluded without this plan, or from one that has turned out wrong.
+            self._has_plan = not self._has_plan
             self.forget_offsets(state, self.calibrated)
-
-    def admit(self, state: State, key: LinkId, t: float, distance: float, in_use: Sequence[Link] = ()) -> Link:
-        """Give a new link the variables of one that is out of view, so that cost follows the links in view."""
-        links = self.in_state
-        offset, variance = self._remembered.pop(key, (0.0, self._link_offset**2))
-        oldest = min(
-            (each for each in links if all(links[each] is not link for link in in_use)),
-            key=lambda each: links[each].heard,
-            default=key,
+        distance = min(observation.expected, LONGEST_SCALED)
+        return self.in_state.get(observation.link) or self._admit(
+            state, observation.link, observation.t, distance, in_use
         )
-        if len(links) >= p.MOST_LINKS or (len(links) >= p.USUAL_LINKS and t - links[oldest].heard > p.OUT_OF_VIEW):
-            index = links.pop(oldest).offset
-            if self.has_plan or not self.calibrated:
-                self._remembered[oldest] = state.mean.item(index), state.covariance.item(index, index)
+
+    def _admit(self, state: State, key: LinkId, t: float, distance: float, in_use: Link | None) -> Link:
+        """Give a link its variables: those of one that is out of view if possible, so that cost follows the view.
+
+        If more than MOST_LINKS are in view, those beyond take turns in the last place.
+        """
+        links = self.in_state
+        others = [each for each in links if links[each] is not in_use]
+        oldest = min(others, key=lambda each: links[each].heard, default=key)
+        if len(links) >= USUAL_LINKS and t - links[oldest].heard > _OUT_OF_VIEW:
+            link = self._release(state, oldest)
+        elif len(links) >= MOST_LINKS:
+            link = self._release(state, others[-1])
         else:
-            index = state.add_block(f"link_{len(links)}", [0.0] * 3).start
-        variances = [variance, float(self._multipath(state, distance)), 1.0]
-        state.replace(slice(index, index + 3), np.array([offset, 0.0, 0.0]), np.diag(variances))
-        links[key] = Link(index, index + 2)
-        self._lay_out()
-        return links[key]
+            block = state.add_block(f"link_{len(links)}", [0.0] * 3)
+            link = Link(block.start, block.start + 1, block.start + 2)
+        offset, variance = self._remembered.pop(key, (0.0, self._link_offset**2))
+        variances = [variance, self._multipath_variance(state, distance), _UNKNOWN_BIAS]
+        state.replace(slice(link.offset, link.bias + 1), np.array([offset, 0.0, 0.0]), np.diag(variances))
+        links[key] = link
+        if len(link.rows) == 0:
+            self._lay_out(state)
+        return link
 
-    def admit_both(self, state: State, ends: tuple[Observation, Observation]) -> tuple[Link, Link]:
-        found: list[Link] = []
-        for end in ends:
-            assert end.link
-            distance = min(end.expected, LONGEST_SCALED)
-            found.append(self.in_state.get(end.link) or self.admit(state, end.link, end.t, distance, found))
-            found[-1].distance = distance
-        return found[0], found[1]
-
-    def follow_reference(self, state: State, link: Link, t: float, variance: float) -> bool:
-        """Returns whether this is another reading of a reference than the last, with a noise of its own."""
-        last, self._reference = self._reference, (link.offset, t)
-        if is_new := last[0] != link.offset or abs(t - last[1]) > p.LEAST_GAP:
-            state.replace(slice(REFERENCE_NOISE, REFERENCE_NOISE + 1), 0.0, variance)
-        return is_new
+    def _release(self, state: State, key: LinkId) -> Link:
+        """Remember this link's offset, and return a new link in its place."""
+        old = self.in_state.pop(key)
+        self._remembered[key] = state.mean.item(old.offset), state.covariance.item(old.offset, old.offset)
+        return Link(old.offset, old.multipath, old.bias, old.rows)
 
     def predict(self, state: State, dt: float) -> None:
         self._undecayed += dt
         if self._undecayed < _DECAY_STEP:
             return
-        dt, self._undecayed = self._undecayed, 0.0
-        speed = min(math.hypot(*state.mean[VELOCITY].tolist()), p.MOST_SPEED)
-        self.pace = p.STILL_PACE + (1.0 - p.STILL_PACE) * speed
-        self._variances[_MULTIPATHS] = self._multipath(state, np.array([link.distance for link in self._in_order]))
-        self._rates[_MULTIPATHS] = self.pace / p.MULTIPATH_TIME
-        keep = np.exp(-dt * self._rates)
+        dt, self._undecayed, constants = self._undecayed, 0.0, self._constants
+        if len(self._rates) != len(state.mean):
+            self._lay_out(state)
+        speed = math.hypot(*state.mean[VELOCITY].tolist())
+        pace = min(constants.still_pace + (1.0 - constants.still_pace) * speed, constants.fastest_pace)
+        self.is_parked = state.kinematics.model == WHEEL_ODOMETRY and speed == 0.0
+        rates, variances = self._rates.copy(), self._variances.copy()
+        for link in self.in_state.values():
+            rates[link.multipath] = pace / constants.multipath_time
+            variances[link.multipath] = self._multipath_variance(state, link.distance)
+            if link.blocked:
+                state.covariance[link.bias, link.bias] += pace * dt * self._wander(state, link)
+        keep = np.exp(-dt * rates)
+        added = variances * (1.0 - keep * keep)
+        if self.is_parked:  # an offset that changes now shows the radio warming up, and says nothing of the place
+            keep[[link.offset for link in self.in_state.values()]] = 1.0
         state.mean *= keep
         state.covariance *= keep[:, None].dot(keep[None])
-        state.covariance.ravel()[:: len(keep) + 1] += self._variances * (1.0 - keep * keep)
+        state.covariance.ravel()[:: len(keep) + 1] += added
+        self.site.refresh(dt * len(self.in_state))
 
-    def _multipath(self, state: State, distances: Array | float) -> Array | float:
-        """Its variance."""
-        unaided = state.kinematics.model != WHEEL_ODOMETRY
-        common = p.MULTIPATH**2 + p.MULTIPATH_NOISE**2 * self.learnt.noise + unaided * p.MULTIPATH_UNAIDED**2
-        return common + (p.MULTIPATH_DISTANCE * distances) ** 2
+    def _wander(self, state: State, link: Link) -> float:
+        """The density of a bias's random walk at 1 m/s, in m²/s.
 
-    def _lay_out(self) -> None:
-        radio = (
-            (self._radio_offset, p.RADIO_TIME),
-            (self._radio_scale, p.RADIO_TIME),
-            (p.RADIO_DRIFT, p.RADIO_DRIFT_TIME),
-            (0.0, math.inf),
-        )
-        offset_time = p.LINK_OFFSET_TIME if self.calibrated and not self.has_plan else p.ANTENNA_DELAY_TIME
-        link = (self._link_offset, offset_time), (p.MULTIPATH, p.MULTIPATH_TIME), (0.0, math.inf)
-        stddevs, times = np.array([(0.0, math.inf)] * MOTION_SIZE + [*radio, *link * len(self.in_state)]).T
-        self._rates, self._variances = 1.0 / times, stddevs**2
-        self._in_order = sorted(self.in_state.values(), key=lambda each: each.offset)
-        for each in self._in_order:
-            each.rows = np.zeros((2, len(times)))
-            each.rows[0, [RADIO_OFFSET, RADIO_DRIFT, each.offset, each.offset + 1]] = each.rows[1, each.bias] = 1.0
+        The way through a wall hardly changes, but that round a corner does, and goes on changing once it has begun.
+        """
+        constants = self._constants
+        steady = constants.wander**2 + link.shadow * constants.shadow_wander**2
+        relative = constants.relative_wander * state.mean.item(link.bias)
+        return steady + relative**2 + (constants.trend_wander * link.trend) ** 2
+
+    def _multipath_variance(self, state: State, distance: float) -> float:
+        constants, on_wheels = self._constants, state.kinematics.model == WHEEL_ODOMETRY
+        share = constants.wheeled_multipath_share if on_wheels else constants.multipath_share
+        return (share * constants.multipath) ** 2 + (constants.multipath_distance * distance) ** 2
+
+    def _lay_out(self, state: State) -> None:
+        """Bring the arrays that have an entry for each of the state's variables up to date."""
+        constants, size = self._constants, len(state.mean)
+        rates, stddevs = np.zeros(size), np.zeros(size)
+        radio = [self.offset, self.scale, self.drift]
+        rates[radio] = 1.0 / constants.radio_time, 1.0 / constants.radio_time, 1.0 / constants.drift_time
+        stddevs[radio] = self._radio_offset, self._radio_scale, constants.drift
+        for link in self.in_state.values():
+            rates[link.offset] = 1.0 / (
+                constants.offset_time if self.calibrated and not self._has_plan else constants.radio_time
+            )
+            stddevs[link.offset] = self._link_offset
+            link.rows = np.zeros((2, size))
+            link.rows[0, [self.offset, self.drift, link.offset, link.multipath]] = 1.0
+            link.rows[1, link.bias] = 1.0
+        self._rates, self._variances = rates, stddevs**2

@@ -1,9 +1,9 @@
-"""One explanation of the input: a whole state, what it assumes, and how it has fared."""
+"""One explanation of the input: a whole state, what it assumes, and its weight."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,12 +12,13 @@ from nlos_localization.core.arrays import Array
 from nlos_localization.core.blocks import HEADING, POSITION
 from nlos_localization.core.kinematics import WHEEL_ODOMETRY
 from nlos_localization.core.state import State
-from nlos_localization.engine import parameters as p
 from nlos_localization.filters import RangeErrors
 from nlos_localization.smoothing.rts import BackwardKernel
 
+ODOM, IMU = "odom", "imu"
+
 _SAME_HEADING = 0.3  # rad
-_RIDGE = 1e-6 * np.eye(3)  # m²
+_RIDGE = 1e-6 * np.eye(3)  # m²: in two_d_mode the height has no variance
 
 
 class Assumptions(NamedTuple):
@@ -36,30 +37,15 @@ class Hypothesis:
     state: State
     history: BackwardKernel | None = None
     assumes: Assumptions = Assumptions()
+    log_weight: float = 0.0  # of its faults' prior and of the input so far
+    log_prior: float = 0.0  # of its present place, as of the last review
     errors: RangeErrors = RangeErrors()  # as of the last review
-    born: float = 0.0  # s
-    led: float = -math.inf  # when it last lost the lead
-
-    evidence: float = 0.0  # tempered log-likelihood against the leader's; it fades
-    recent: float = 0.0  # likewise, and fades faster
-    jump: float = 0.0  # cost of where it began; it fades
-    cost: float = 0.0  # for as long as it does not lead
-    log_prior: float = 0.0  # of what it assumes
-
-    unsettled: int = 0  # measurements before its predictions count
-    grace: float = 0.0  # s of its life in which nothing counts against it
-    trial_travel: float = 0.0  # m still to be driven before it is judged
-    trial_turn: float = 0.0  # likewise, after a turn, before it may lead
-    rotation: float = 0.0  # rad that the robot had turned when it began
+    failed_at: float = math.inf  # s: when the sensor that it ignores went wrong, unless it has been so all along
+    wrong_heading: float = 0.0  # odds that its heading is wrong, while no rival stands for that
 
     @property
-    def merit(self) -> float:
-        """Its log-weight once its jump is forgiven."""
-        return self.evidence + self.log_prior - self.cost
-
-    @property
-    def log_weight(self) -> float:
-        return self.merit - self.jump
+    def log_posterior(self) -> float:
+        return self.log_weight + self.log_prior
 
     @property
     def position(self) -> Array:
@@ -73,9 +59,10 @@ class Hypothesis:
     def on_wheels(self) -> bool:
         return self.state.kinematics.model == WHEEL_ODOMETRY
 
-    def branch(self, assumes: Assumptions | None = None) -> Hypothesis:
-        state, assumes = self.state.copy(), self.assumes if assumes is None else assumes
-        return Hypothesis(state, self.history, assumes, self.errors, born=state.t, evidence=self.evidence)
+    def branch(self, log_odds: float, assumes: Assumptions | None = None) -> Hypothesis:
+        """A copy to which something has happened, with these odds: equation (9) of docs/link-state.md."""
+        assumes = self.assumes if assumes is None else assumes
+        return replace(self, state=self.state.copy(), assumes=assumes, log_weight=self.log_weight + log_odds)
 
     def end_history(self) -> None:
         """Its state no longer follows from its past."""
@@ -86,19 +73,17 @@ class Hypothesis:
         known = [links[place] for place in map(self.assumes.place_of, anchors) if place in links]
         return sum(known) / len(known) if known else 0.0
 
-    def distance(self, position: Array, covariance: Array) -> float:
-        """Mahalanobis's, squared, to a position with this covariance."""
+    def square_distance(self, position: Array, covariance: Array) -> float:
+        """The squared Mahalanobis distance to a position with this covariance."""
         apart = position - self.position
         return float(apart.dot(np.linalg.solve(self.covariance + covariance + _RIDGE, apart)))
 
-    def coincides_with(self, other: Hypothesis) -> bool:
-        """In its pose, and in all that it assumes but the filter's model."""
+    def coincides_with(self, other: Hypothesis, gate: float) -> bool:
+        """Whether the two assume the same, and have one pose. `gate` bounds the squared distance."""
         ours, theirs = self.state, other.state
         known = ours.kinematics.heading_known
-        if self.assumes._replace(variant=other.assumes.variant) != other.assumes:
-            return False
-        if known != theirs.kinematics.heading_known:
+        if self.assumes != other.assumes or known != theirs.kinematics.heading_known:
             return False
         if known and math.dist(ours.mean[HEADING], theirs.mean[HEADING]) > _SAME_HEADING:
             return False
-        return self.distance(other.position, other.covariance) < p.SAME
+        return self.square_distance(other.position, other.covariance) < gate

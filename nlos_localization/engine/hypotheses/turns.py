@@ -5,24 +5,23 @@ from __future__ import annotations
 import math
 
 from nlos_localization.core.blocks import Z
-from nlos_localization.engine import parameters as p
 from nlos_localization.motion.inputs import Controls
 
 _MEMORY = 1.0  # s
-_OPPOSITE = 4.0
+_OPPOSITE = 4.0  # times the mean of the two turns
+_DISAGREEMENT = 0.15  # rad within that memory
 _SKID = 0.5  # share of a turn that the wheels may miss
 
 
 class Turns:
     def __init__(self) -> None:
-        self.rotation = 0.0  # rad since the start
         self.recent = 0.0  # rad, as the mean of the two
         self.mismatch = 0.0  # rad, of late
         self.disagreed = -math.inf  # the last time that they did, while both were trusted
 
     @property
     def disagree(self) -> bool:
-        return abs(self.mismatch) > p.TURN_DISAGREEMENT + _SKID * abs(self.recent)
+        return abs(self.mismatch) > _DISAGREEMENT + _SKID * abs(self.recent)
 
     @property
     def are_opposite(self) -> bool:
@@ -36,6 +35,5 @@ class Turns:
             self.recent = self.mismatch = 0.0
             return
         gyro, wheels, keep = rates[0] * controls.dt, rates[-1] * controls.dt, math.exp(-controls.dt / _MEMORY)
-        self.rotation += gyro
         self.recent = keep * self.recent + 0.5 * (gyro + wheels)
         self.mismatch = keep * self.mismatch + gyro - wheels

@@ -1,0 +1,1 @@
+"""Rival explanations of the input, and their probabilities."""
