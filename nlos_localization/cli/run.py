@@ -86,14 +86,15 @@ def run(arguments: Namespace) -> int:
             f"--smooth takes up to {MAX_SMOOTHED:,} measurements, and {source.path} has about {size:,}: "
             "cut it into parts, or run without --smooth"
         )
-    results = replay(localizer, options.progress(source.measurements(), source.size(), source.settings["filter"]))
-    log, blockage, recorder = WarningLog(), _Blockage(), None
+    measurements = options.progress(source.measurements(), source.size(), source.settings["filter"])
+    log, blockage, recorder = WarningLog(localizer), _Blockage(), None
     if arguments.report:
         from nlos_localization.evaluation.recorder import Recorder
         from nlos_localization.evaluation.report import write_report  # before the work: a library may be missing
         from nlos_localization.evaluation.summary import summarize
 
-        results, recorder = log.follow(results, localizer), Recorder()
+        measurements, recorder = log.watch(measurements), Recorder()
+    results = replay(localizer, measurements)
     if arguments.smooth:
         results = _smoothed(results, localizer)
     poses = 0
@@ -119,7 +120,7 @@ def run(arguments: Namespace) -> int:
                 "`nlos-localization inspect` may say why"
             )
     if recorder is not None:
-        runs = {source.settings["filter"]: recorder.finish(log.spans)}
+        runs = {source.settings["filter"]: recorder.finish(log.finish())}
         notes = [*source.notes, *(problem.message for problem in localizer.problems_seen())]
         summary = summarize(runs, truth, align=arguments.align)
         options.print_notes(summary.notes)

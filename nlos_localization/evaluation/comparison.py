@@ -93,9 +93,9 @@ def _work(source: RecordedSource, name: str, parent: Connection) -> None:
     try:
         localizer = source.localizer(filter=name)
         started = time.thread_time()
-        log = WarningLog()
-        run = record(log.follow(replay(localizer, measurements()), localizer))
-        run = replace(run, warnings=tuple(log.spans))
+        log = WarningLog(localizer)
+        run = record(replay(localizer, log.watch(measurements())))
+        run = replace(run, warnings=log.finish())
         if failure := filter_failure(localizer):
             raise InputError(failure)
         if not len(run.track.t):

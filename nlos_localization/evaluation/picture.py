@@ -42,10 +42,11 @@ def write_picture(
 
         name, first = next(iter(runs.items()))
         plots.draw_status(status, first.links, plots.busiest_links(first.links, anchors), span)
-        status.set_title(f"Links, by {plots.literal(name)}")
-        _legend_above(status, [Patch(color=plots.CLEAR, label="clear"), Patch(color=plots.BLOCKED, label="NLOS")])
+        status.set(title="Links", ylabel=f"as judged by {plots.literal(name)}")
+        shades = {"clear": plots.CLEAR, "uncertain": plots.UNCERTAIN, "NLOS": plots.BLOCKED, "no range": "white"}
+        _legend_above(status, [Patch(facecolor=shade, edgecolor="#9aa5b1", label=key) for key, shade in shades.items()])
 
 
 def _legend_above(axes: Axes, handles: Sequence[Any]) -> None:
-    placing: Any = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0.0, "columnspacing": 1.2}
-    axes.legend(handles=handles, ncol=min(len(handles), 3), handlelength=1.4, **placing)
+    placing: Any = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0.0, "columnspacing": 0.9}
+    axes.legend(handles=handles, ncol=min(len(handles), 4), handlelength=1.0, handletextpad=0.4, **placing)

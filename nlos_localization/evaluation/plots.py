@@ -28,7 +28,8 @@ from nlos_localization.io.atomic import atomic_path
 from nlos_localization.io.tracks import Track
 from nlos_localization.site.floor_plan import UNKNOWN, WALL, FloorPlan
 
-INK, FAINT, CLEAR, BLOCKED = "#1f2933", "#e4e7eb", "#a9d3c5", "#c8372d"
+INK, FAINT = "#1f2933", "#e4e7eb"
+CLEAR, UNCERTAIN, BLOCKED = "#a9d3c5", "#f2c14e", "#c8372d"  # a link's probability of NLOS: 0, 0.5 and 1
 STYLE: Any = {
     "font.size": 9,
     "axes.spines.top": False,
@@ -174,9 +175,11 @@ def draw_map(
         axes.plot(*_polyline(truth.t, truth.position, budget), color=_TRUTH, lw=4.5, label="truth", zorder=1)
         axes.plot(*truth.position[0, :2], "o", color=_TRUTH, ms=11, zorder=1)  # all there is to see of a still tag
     for index, (name, track) in enumerate(tracks.items()):
-        axes.plot(*_polyline(track.t, track.position, budget), **_line("map", index, name))
+        x, y = _polyline(track.t, track.position, budget)
+        axes.plot(x, y, **_dots_where_alone(x), **_line("map", index, name))
     places = np.array([position[:2] for position in anchors.values()], dtype=float).reshape(-1, 2)
-    axes.plot(*places.T, "^", color=INK, ms=7 if len(places) <= MAX_LINKS else 3, label="anchors", zorder=5)
+    size = 9 if len(places) <= MAX_LINKS else 4
+    axes.plot(*places.T, "^", color=INK, mec="white", mew=0.8, ms=size, label="anchors", zorder=5)
 
     extents = [np.percentile(track.position[:, :2], [1, 99], axis=0) for track in tracks.values() if len(track.t)]
     seen = np.vstack([places, np.median(extents, axis=0)]) if extents else places
@@ -184,7 +187,7 @@ def draw_map(
         known = np.vstack([places, truth.position[:, :2]])
         reach = 0.15 * np.ptp(known, axis=0).max()
         seen = np.vstack([known, np.clip(seen, known.min(axis=0) - reach, known.max(axis=0) + reach)])
-    if len(places) <= MAX_LINKS:
+    if 0 < len(places) <= MAX_LINKS:
         _name_anchors(axes, list(anchors), places, seen)
     margin = 0.07 * np.ptp(seen, axis=0).max() + 0.1
     (left, bottom), (right, top) = seen.min(axis=0) - margin, seen.max(axis=0) + margin
@@ -203,7 +206,8 @@ def draw_series(axes: Axes, panel: str, series: Mapping[str, tuple[Array, Array]
             count = int(np.clip(np.ptp(span) / (2 * np.median(np.diff(t)) + 1e-9), 1, _TIME_BINS)) if len(t) > 1 else 1
             peaks = np.full(count, np.nan)
             np.fmax.at(peaks, bins(t, span, count), np.clip(values, 1e-4, 1e9))
-            axes.plot(start + (np.arange(count) + 0.5) * (end - start) / count, peaks, **_line(panel, index, name))
+            centres = start + (np.arange(count) + 0.5) * (end - start) / count
+            axes.plot(centres, peaks, **_dots_where_alone(peaks), **_line(panel, index, name))
     axes.set(yscale="log", xlim=(start, end))
     _plain_log_ticks(axes.yaxis, axes.get_ylim())
     axes.grid()
@@ -229,7 +233,7 @@ def busiest_links(links: LinkLog, anchors: Mapping[str, Any]) -> list[str]:
 
 def draw_status(axes: Axes, links: LinkLog, names: Sequence[str], span: Array) -> Any:
     """Each link's mean probability of NLOS over time; blank where no range was used."""
-    shades = LinearSegmentedColormap.from_list("status", [CLEAR, "#f2c14e", BLOCKED])
+    shades = LinearSegmentedColormap.from_list("status", [CLEAR, UNCERTAIN, BLOCKED])
     return _timeline(axes, links, links.p_nlos, names, span, cmap=shades, vmin=0, vmax=1)
 
 
@@ -287,6 +291,13 @@ def _line(panel: str, index: int, name: str) -> dict[str, Any]:
     return {"color": colour(index), "label": literal(name), "gid": f"run{index}-{panel}", "zorder": 2 + 1 / (1 + index)}
 
 
+def _dots_where_alone(values: Array) -> dict[str, Any]:
+    """The style that marks each value between two gaps, for which a line draws nothing."""
+    known = np.pad(np.isfinite(values), 1)
+    alone = known[1:-1] & ~known[:-2] & ~known[2:]
+    return {"marker": ".", "markersize": 4, "markevery": alone.tolist()} if alone.any() else {}
+
+
 def bins(t: Array, span: Array, count: int) -> Array:
     return np.clip((t - span[0]) / np.ptp(span) * count, 0, count - 1).astype(int)
 
@@ -303,12 +314,13 @@ def _name_anchors(axes: Axes, names: Sequence[str], places: Array, seen: Array) 
     """Anchors that stand above or close to one another share a label."""
     near = np.linalg.norm(places[:, None] - places, axis=2) <= 0.02 * np.ptp(seen, axis=0).max()
     leaders = near.argmax(axis=1)
+    backing = {"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": "none"}  # legible on any colour
     for leader in np.unique(leaders):
         label = ", ".join(literal(name, 12) for name, led in zip(names, leaders) if led == leader)
         right, up = places[leader] <= (seen.min(axis=0) + seen.max(axis=0)) / 2  # inwards, clear of outer walls
         side: Any = {"ha": "left" if right else "right", "va": "bottom" if up else "top"}
-        offset = (4 if right else -4, 2 if up else -5)
-        axes.annotate(label, tuple(places[leader]), offset, textcoords="offset points", zorder=6, **side)
+        offset = (6 if right else -6, 3 if up else -6)
+        axes.annotate(label, tuple(places[leader]), offset, textcoords="offset points", zorder=6, bbox=backing, **side)
 
 
 def _plain_log_ticks(axis: Any, limits: tuple[float, float]) -> None:

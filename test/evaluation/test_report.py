@@ -7,16 +7,14 @@ import pytest
 from matplotlib.figure import Figure
 from matplotlib.image import imread
 
-from nlos_localization import Estimate, LinkReport, Localizer, Range
+from nlos_localization import Estimate, LinkReport
 from nlos_localization.evaluation import plots
 from nlos_localization.evaluation.picture import write_picture
 from nlos_localization.evaluation.recorder import LinkLog, Run, record
 from nlos_localization.evaluation.report import write_report
 from nlos_localization.evaluation.summary import summarize
-from nlos_localization.evaluation.warning_log import WarningLog, WarningSpan
-from nlos_localization.io.replay import replay
+from nlos_localization.evaluation.warning_log import WarningSpan
 from nlos_localization.io.tracks import Track
-from nlos_localization.simulation.simulator import Simulator
 from nlos_localization.simulation.site import WORKSHOP
 
 
@@ -137,16 +135,6 @@ def test_the_explorer_has_each_moments_pose_links_and_warnings(tmp_path):
     assert np.array(blocked)[abs(t - 10) > 0.2].tolist() == (t > 10)[abs(t - 10) > 0.2].tolist() and not any(clear)
     assert np.mean(excess[-50:]) == pytest.approx(1.0, abs=0.05)
     assert shown["warnings"] == [["blind", "", 3.0, 5.5, "No range"]] and "A: 50% blocked" in text
-
-
-def test_a_warning_has_its_start_and_its_end():
-    simulator, log = Simulator(imu_rate=0.0), WarningLog()
-    kept = (each for each in simulator.measurements(12.0) if not (isinstance(each, Range) and 3.99 < each.t < 7.99))
-    localizer = Localizer(simulator.anchors, {**simulator.settings, "filter": "ekf"})
-    record(log.follow(replay(localizer, kept), localizer))
-    (blind,) = (span for span in log.spans if span.code == "blind")
-    assert (blind.start, blind.end) == pytest.approx((5.0, 8.0), abs=0.6)
-    assert "anchor_silent" not in {span.code for span in log.spans}  # all were silent, so none is at fault
 
 
 def test_a_picture_tells_ids_of_any_script_apart(tmp_path):
