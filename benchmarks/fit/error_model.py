@@ -24,7 +24,7 @@ _NORMAL_MAD = 1.48  # standard deviations of a normal variable, for each unit of
 _ITERATIONS = 30
 _LEAST_RANGES = 100  # of a link
 _LEAST_TRAVEL = 1.0  # m: a still tag shows one sample of each slow error
-_LEAST_BIAS = 3.0  # standard deviations of a clear link's error: a smaller mean could not be told from that
+_LEAST_BIAS = 2.0  # standard deviations of a clear link's error: a smaller mean could not be told from that
 _OUTLIER_WIDTH = 1.0  # m
 _NEXT = 0.35  # s within which a link's next range shows the white noise, and whether a bias has lasted
 _LAGS = np.geomspace(0.1, 30.0, 40)  # s
@@ -128,12 +128,16 @@ def _clear_errors(residuals: Residuals, clear: np.ndarray) -> dict[str, float]:
 
 def _biases(residuals: Residuals, blocked: np.ndarray, stddev: float, share: float) -> dict[str, float]:
     """How long a bias lasts, and the rate of onsets that gives this share of blocked ranges."""
-    first, second = _pairs(residuals, 0.0, _NEXT)
-    first, second = first[blocked[first]], second[blocked[first]]
-    if len(first) < _LEAST_PAIRS:
+
+    def lasting(lag: float) -> float:
+        """The share of the blocked ranges whose link has the same bias this much later."""
+        first, second = _pairs(residuals, lag, max(lag, _NEXT))
+        changes = (residuals.error[second] - residuals.error[first])[blocked[first]]
+        return np.mean(np.abs(changes) < _STEP * stddev) if len(changes) >= _LEAST_PAIRS else math.nan
+
+    time = next((lag for lag in _LAGS if lasting(lag) < 1.0 / math.e), None)
+    if time is None:
         return {}
-    renewed = np.abs(residuals.error[second] - residuals.error[first]) > _STEP * stddev
-    time = np.sum(residuals.t[second] - residuals.t[first]) / (renewed.sum() + 1)
     return {"bias_time": time, "onset_rate": share / (1.0 - share) / time}
 
 

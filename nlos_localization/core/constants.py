@@ -15,18 +15,19 @@ class ErrorConstants:
     """The ranges' errors. Sizes are standard deviations, and a link's times are for a tag at 1 m/s."""
 
     # Measured on the recordings' residuals
-    noise: float = 0.43  # range_stddev: the white noise, and the least that is learnt
+    noise: float = 0.44  # range_stddev: the white noise, and the least that is learnt
     radio_offset: float = 0.083  # m, common to all links
     radio_scale: float = 0.019  # relative
     link_offset: float = 0.047  # m
-    multipath: float = 0.069  # m
+    multipath: float = 0.068  # m
     multipath_time: float = 2.5  # s
-    onset_rate: float = 0.28  # 1/s at which a clear link becomes blocked, until it is learnt
-    bias: float = 3.4  # range_stddev: the mean of a new bias, until it is learnt
-    bias_time: float = 0.36  # s for which a bias lasts, until it is learnt
+    onset_rate: float = 0.064  # 1/s at which a clear link becomes blocked, until it is learnt
+    bias: float = 3.6  # range_stddev: the mean of a new bias, until it is learnt
+    bias_time: float = 1.1  # s for which a bias lasts, until it is learnt
     outlier_share: float = 0.0033  # of the ranges, until it is learnt
 
     # Searched
+    scale_share: float = 0.5  # of radio_scale that is estimated: more would shrink the track to suit the motion model
     offset_share: float = 0.5  # of link_offset that is estimated: more would take in biases that grow slowly
     wide_offset_share: float = 1.5  # the same with a floor plan, which tells the two apart
     multipath_share: float = 0.45  # of multipath that is estimated

@@ -180,8 +180,9 @@ class Predictor:
         step.jacobian[XY, HEADING] = rotations.planar(x, y)
         step.mean[POSITION] = step.jacobian[POSITION].dot(step.mean) + (0.0, 0.0, z)
         step.noise[VX, VX] = step.noise[VY, VY] = _SWITCH_SPEED_VARIANCE
-        if self._adapts and model == WHEEL_ODOMETRY:
-            step.noise[DELAY, DELAY] = max(self._constants.lag**2 - state.covariance.item(DELAY, DELAY), 0.0)
+        if self._adapts:  # the delay that was learnt is another sensor's
+            step.jacobian[DELAY, DELAY] = step.mean[DELAY] = 0.0
+            step.noise[DELAY, DELAY] = (self._constants.lag if model == WHEEL_ODOMETRY else self._constants.delay) ** 2
         state.propagate(*step)
         return step
 

@@ -81,7 +81,8 @@ class Links:
 
     @property
     def _radio_scale(self) -> float:
-        return self._constants.radio_scale if self.calibrated else self._constants.uncalibrated_scale
+        constants = self._constants
+        return constants.scale_share * constants.radio_scale if self.calibrated else constants.uncalibrated_scale
 
     @property
     def _link_offset(self) -> float:
