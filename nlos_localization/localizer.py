@@ -14,6 +14,7 @@ from nlos_localization.core.arrays import Array
 from nlos_localization.core.errors import InputError
 from nlos_localization.core.results import Estimate, LinkReport
 from nlos_localization.diagnostics.status import Problem, Status
+from nlos_localization.engine.checkpoint import Checkpoint
 from nlos_localization.engine.checks import check_pose, checked_anchors, needs_no_anchors
 from nlos_localization.engine.health import Health
 from nlos_localization.engine.supervisor import Supervisor
@@ -121,7 +122,20 @@ class Localizer:
     def set_pose(self, position: Sequence[float], yaw: float, covariance: Array) -> None:
         """Start again from this pose of the body. The covariance is 6 x 6, as in Estimate."""
         check_pose(position, yaw, covariance)
-        self._supervisor.call(self._supervisor.tracker.set_pose, position, yaw, covariance)
+        self._supervisor.set_pose(position, yaw, covariance)
+
+    def checkpoint(self, t: float | None = None) -> Checkpoint | None:
+        """The pose at t, by default `time`, and what has been learnt of the radios; None before the first fix."""
+        t = self._timeline.now if t is None else t
+        return self._supervisor.checkpoint(t) if abs(t) < LARGEST_STAMP else None
+
+    def resume(self, checkpoint: Checkpoint) -> None:
+        """Go on from a checkpoint. If the ranges then show that the robot was moved, its heading is found anew.
+
+        What it says of the radios is taken only before the first fix.
+        """
+        check_pose(checkpoint.position, checkpoint.yaw, checkpoint.covariance())
+        self._supervisor.resume(checkpoint, self._timeline.now)
 
     def set_floor_plan(self, plan: FloorPlan | None) -> None:
         self._site.priors.set_floor_plan(plan)
@@ -135,10 +149,11 @@ class Localizer:
         self._reports: deque[LinkReport] = deque()
         self._streams = {kind.record: Stream(kind(self.settings, self._site), self._use) for kind in SENSORS}
         clock, *others = streams = list(self._streams.values())
-        self._timeline = Timeline(self.settings, clock, others, self._start_over)
+        self._timeline = Timeline(self.settings, clock, others, self._follow_clock_step)
         self._supervisor = Supervisor(self.settings, self._site, self._keep_history, yaw)
         self._health = Health(self.settings, self._site, streams, self._supervisor)
         self._supervisor.on_report = self._health.note
+        self._next_review = -math.inf
 
     def _stream_of_subclass(self, measurement: Measurement) -> Stream:
         for record, stream in self._streams.items():
@@ -148,8 +163,8 @@ class Localizer:
         raise InputError(f"a {type(measurement).__name__} is no measurement: give one of {known}")
 
     def _use(self, sensor: Sensor, measurement: Measurement, report: LinkReport | None) -> None:
-        if measurement.t >= self._health.next_review:
-            self._health.review(measurement.t)
+        if measurement.t >= self._next_review:
+            self._review(measurement.t)
         if reason := sensor.reject_reason(measurement):
             sensor.counter.drop(reason, report)
         else:
@@ -157,9 +172,20 @@ class Localizer:
             if not report and sensor.locates:
                 self._health.note_position(measurement.t)
 
-    def _start_over(self, jump: float) -> None:
-        self._supervisor.start_over()
-        self._health.clock_went_back(self._timeline.now, jump)
+    def _review(self, t: float) -> None:
+        for part in (self._supervisor, self._health):
+            if t >= part.next_review:
+                part.review(t)
+        self._next_review = min(self._supervisor.next_review, self._health.next_review)
+
+    def _follow_clock_step(self, step: float) -> None:
+        now, self._next_review = self._timeline.now, -math.inf
+        if step < 0.0:
+            self._supervisor.start_over()
+            self._health.clock_went_back(now, -step)
+        else:
+            self._supervisor.step_forward(now)
+            self._health.clock_went_forward(now, step)
 
     def _complete_reports(self) -> list[LinkReport]:
         reports, complete = self._reports, []

@@ -209,6 +209,14 @@ PROBLEMS = {
         "The ranges' stamps went back by {jump:.1f} s, so the track was started again",
         "That is right for a looping bag; otherwise keep the clock from stepping",
     ),
+    "clock_stepped": Entry(
+        "The stamps of all inputs leapt ahead by {step:.0f} s, so the clock was set or nothing was running",
+        "The robot is taken to be where it was. To avoid the step, start once the clock has been set",
+    ),
+    "robot_moved": Entry(
+        "The ranges show that the robot is not where it was before the interruption, so its heading is dropped",
+        "Drive a metre or two, or give the pose",
+    ),
     "filter_error": Entry(
         "Filter '{filter}' failed with {error}, so the track was started again; failures so far: {count}",
         "Report it to the filter's author, and choose another filter meanwhile",
@@ -275,6 +283,10 @@ PROBLEMS = {
         "tf2_msgs is not installed, so no transform is sent or read", "Install it, or set tf_mode to none"
     ),
     "bad_initial_pose": Entry("An initial pose was refused: {reason}", "Send a finite pose in the frame {frame}"),
+    "pose_not_loaded": Entry(
+        "The saved pose is not used: {reason}", "The node starts without it, and replaces the file when it has a pose"
+    ),
+    "pose_not_saved": Entry("The pose cannot be saved: {reason}", "Free the disk, or change saved_pose_file"),
     # Of the decentralized filter's fusion centre
     "cluster_silent": Entry(
         "Cluster {cluster} does not answer, and is left out", "Check that its node runs, and the network and its clock"

@@ -51,7 +51,7 @@ class Health:
         self._began = math.inf
         self._used = -math.inf  # the stamp of the last range that was used
         self._flow_start = self._flow_end = -math.inf  # of the latest unbroken run of ranges through the tracker
-        self._restarts = self._failures = 0
+        self._restarts = self._failures = self._times_moved = 0
         self._events: dict[str, tuple[float, Problem]] = {}  # by code
         self._seen: dict[tuple[str, str], Problem] = {}  # by code and subject
 
@@ -85,6 +85,14 @@ class Health:
             stream.sensor.restart()
             stream.counter.heard = min(stream.counter.heard, t)
 
+    def clock_went_forward(self, t: float, step: float) -> None:
+        """No time has passed for the inputs, so none of them has been silent."""
+        self._monitor.forget()
+        self._began, self._used = self._began + step, self._used + step
+        self._events = {"clock_stepped": (t, problem("clock_stepped", step=step))}
+        for stream in self._streams.values():
+            stream.counter.heard += step
+
     def review(self, t: float) -> None:
         """The judgements that take more than one measurement: once a second, by the stamps."""
         self.next_review = t + _REVIEW_PERIOD
@@ -101,6 +109,7 @@ class Health:
         for found in self._new_events():
             self._events[found.code] = (t, found)
         self._restarts, self._failures = self._supervisor.restarts, self._supervisor.failures
+        self._times_moved = self._supervisor.times_moved
         self._seen = self._seen_until(t)
 
     def status(self, t: float) -> Status:
@@ -214,3 +223,5 @@ class Health:
             )
         elif supervisor.restarts > self._restarts:
             yield problem("restarted")
+        if supervisor.times_moved > self._times_moved:
+            yield problem("robot_moved")

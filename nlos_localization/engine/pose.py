@@ -10,7 +10,7 @@ import numpy as np
 
 from nlos_localization.core import rotations
 from nlos_localization.core.arrays import Array
-from nlos_localization.core.blocks import DELAY, HEADING, KINEMATIC, POSITION, TILT, VELOCITY
+from nlos_localization.core.blocks import COS, DELAY, HEADING, KINEMATIC, POSITION, SIN, TILT, VELOCITY
 from nlos_localization.core.kinematics import CONSTANT_VELOCITY, INERTIAL
 from nlos_localization.core.results import Estimate
 from nlos_localization.core.state import State
@@ -32,8 +32,23 @@ class Margin(NamedTuple):
     unseen: Array | float = 0.0  # m²
 
 
-def estimate(state: State, t: float, origin: Array, flat: bool, margin: Margin, direction: float) -> Estimate:
-    """The pose of the body's origin at t. `direction` is that of time, or 0 to go by the ranges' stamps always."""
+def held_yaw(before: float, state: State, dt: float) -> float:
+    """The yaw after a motion step of dt: the state's if that is known, and else the one before, turned as measured.
+
+    The direction of an unknown heading's vector is noise, and nav2 would turn its costmap with it.
+    """
+    if state.kinematics.heading_known:
+        return math.atan2(state.mean.item(SIN), state.mean.item(COS))
+    return before + state.kinematics.rate[2] * dt
+
+
+def estimate(
+    state: State, t: float, origin: Array, flat: bool, margin: Margin, direction: float, held: float | None = None
+) -> Estimate:
+    """The pose of the body's origin at t.
+
+    `direction` is that of time, or 0 to go by the ranges' stamps always. `held` stands in for an unknown yaw.
+    """
     mean, covariance, kinematics = state.mean, state.covariance, state.kinematics
     elapsed = abs(t - state.t)
     ahead = math.copysign(min(elapsed, _LONGEST_COAST), t - state.t)
@@ -44,10 +59,13 @@ def estimate(state: State, t: float, origin: Array, flat: bool, margin: Margin, 
 
     cos, sin = mean[HEADING].tolist()
     yaw = math.atan2(sin, cos)
+    yaw_variance = heading.yaw_variance(mean, covariance) + _TURN_RATE_CHANGE * elapsed * elapsed
+    if held is not None and not kinematics.heading_known:
+        yaw_variance += math.remainder(held - yaw, math.tau) ** 2
+        yaw = math.remainder(held, math.tau)
     rate, tilt = ((0.0, 0.0, kinematics.rate[2]), rotations.LEVEL) if flat else (kinematics.rate, kinematics.tilt)
     spin = rotations.from_rotation_vector(ahead * rate[0], ahead * rate[1], ahead * rate[2])
     orientation = rotations.multiply(rotations.multiply(rotations.from_yaw(yaw), tilt), spin)
-    yaw_variance = heading.yaw_variance(mean, covariance) + _TURN_RATE_CHANGE * elapsed * elapsed
     if flat:
         tilt_variance = 0.0
     elif kinematics.model == INERTIAL:

@@ -1,4 +1,4 @@
-"""A filter that fails costs the track, not the process."""
+"""Starts the track again: when the filter fails, and after an interruption."""
 
 from __future__ import annotations
 
@@ -12,13 +12,20 @@ from typing import Any
 
 import numpy as np
 
+from nlos_localization.core.arrays import Array
 from nlos_localization.core.results import Estimate, LinkReport
 from nlos_localization.engine.calibration_history import CalibrationHistory
+from nlos_localization.engine.checkpoint import Checkpoint, Radios
 from nlos_localization.engine.tracker import Tracker, Yaw
+from nlos_localization.filters import RangeErrors
 from nlos_localization.measurements import Measurement, Sensor
+from nlos_localization.motion.heading import yaw_variance
 from nlos_localization.settings import Settings
 from nlos_localization.site.anchors import Site
 from nlos_localization.smoothing.labels import NOTABLE
+
+_REVIEW_PERIOD = 0.1  # s
+_CHECKING_TIME = 10.0  # s of ranges after a checkpoint in which a jump shows that the robot was moved
 
 
 class Supervisor:
@@ -37,6 +44,11 @@ class Supervisor:
         self._pending: deque[LinkReport] = deque()
         self._time = -math.inf
         self._unsound = ""  # found by `estimate`, which must change nothing, and acted on at the next range
+        self.next_review = -math.inf  # s
+        self.times_moved = 0  # how often the robot was not where a checkpoint had it
+        self._timeout: float = settings["sensor_timeout"]
+        self._radios = Radios()  # of the last checkpoint, for the anchors that are out of view
+        self._left_to_check, self._restarts_on_resuming = 0.0, 0  # s of _CHECKING_TIME, and a count
 
     @property
     def restarts(self) -> int:
@@ -78,6 +90,47 @@ class Supervisor:
         self._unsound = "a belief that is not finite, or a negative variance"
         return None
 
+    def review(self, t: float) -> None:
+        """Check a resumed pose. A robot that was moved has most likely been turned too, so it loses its heading."""
+        self.next_review = t + _REVIEW_PERIOD
+        if self._left_to_check > 0.0 and t - self._time <= self._timeout:
+            self._left_to_check -= _REVIEW_PERIOD
+            if self.tracker.restarts > self._restarts_on_resuming and (found := self.checkpoint()):
+                self.times_moved += 1
+                self.set_pose(found.position, found.yaw, found._replace(yaw_stddev=None).covariance())
+
+    def checkpoint(self, t: float | None = None) -> Checkpoint | None:
+        """The pose at t, by default at the last motion step, and what has been learnt of the radios."""
+        tracker, state = self.tracker, self.tracker.state
+        if state is None or (estimate := self.estimate(state.t if t is None else t)) is None:
+            return None
+        errors = tracker.range_errors()
+        offsets = {**self._radios.anchor_offsets, **errors.anchor_offsets}
+        radios = Radios(errors.offset, errors.scale, offsets, tracker.assumptions().variant)
+        # The estimate's own variance covers a rival without a heading, and would grow with each interruption.
+        return Checkpoint.of(estimate, radios, yaw_variance(state.mean, state.covariance))
+
+    def resume(self, checkpoint: Checkpoint, t: float) -> None:
+        """Go on from a checkpoint, which holds at t."""
+        tracker, yaw = self.tracker, checkpoint.yaw
+        if state := tracker.state:  # it starts at its last motion step, which is a little earlier
+            yaw -= state.kinematics.rate[2] * min(t - state.t, self._timeout)
+        else:
+            offset, scale, anchor_offsets, variant = self._radios = checkpoint.radios
+            tracker.recall(RangeErrors(offset, scale, anchor_offsets=anchor_offsets), variant)
+        self.set_pose(checkpoint.position, yaw, checkpoint.covariance())
+        self._left_to_check, self._restarts_on_resuming = _CHECKING_TIME, self.tracker.restarts
+
+    def set_pose(self, position: Sequence[float], yaw: float, covariance: Array) -> None:
+        self._left_to_check = 0.0
+        self.call(self.tracker.set_pose, position, yaw, covariance)
+
+    def step_forward(self, t: float) -> None:
+        """Keep the pose and its heading, as the clock has stepped forward to t."""
+        if self.tracker.heading_known and (checkpoint := self.checkpoint()):
+            self.call(self.tracker.skip_to, t)
+            self.resume(checkpoint, t)
+
     def smoothed(self, times: Sequence[float], revise_reports: bool) -> list[Estimate]:
         from nlos_localization.engine.two_pass import TwoPassSmoother  # a live run does not pay for this import
 
@@ -100,6 +153,7 @@ class Supervisor:
         self.call(self.tracker.flush)
         self._replace()
         self._retired.clear()
+        self.next_review = -math.inf
 
     def _check_reports(self) -> None:
         pending = self._pending
@@ -132,7 +186,7 @@ class Supervisor:
             self.on_report(report)
         self._pending.clear()
         self._earlier_restarts = self.restarts + 1
-        self._unsound = ""
+        self._unsound, self._left_to_check = "", 0.0
         self.tracker = self._new_tracker(self.tracker.initial_yaw)
         self._calibrations = CalibrationHistory()
 

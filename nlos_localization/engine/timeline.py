@@ -2,6 +2,7 @@
 
 The ranges' stamps are the clock. A stamp far ahead is believed only when later ones bear it out, so that a
 blackout moves the time on and a wrong stamp does not. Ranges that keep coming from the past take the time back.
+A long gap in all inputs at once is taken for a step of their clock.
 """
 
 from __future__ import annotations
@@ -21,6 +22,7 @@ LARGEST_STAMP = 1e11  # s; beyond it are stamps in milliseconds and smaller unit
 _PROOF = 1.0  # s for which stamps must disagree with the time before the disagreement is believed
 _PATIENCE = 2.0  # s of stamps that are skipped or waited out rather than disputed
 _LIKELY_GAP = 60.0  # s; a gap up to this long is believed at the end of the input, where nothing can bear it out
+_UNLIKELY_GAP = 3600.0  # s; a longer gap is a step of the clock even where there is only one input to show it
 _MEMORY = 5.0  # s for which a lateness is remembered, at the least
 _SLIGHT = 0.002  # s of lateness, which does less harm than waiting would
 _MARGIN = 1.25  # on the lateness seen
@@ -59,12 +61,12 @@ _Waiting = tuple[Measurement, LinkReport | None, Stream]
 
 class Timeline:
     def __init__(
-        self, settings: Settings, ranges: Stream, others: list[Stream], rewind: Callable[[float], None]
+        self, settings: Settings, ranges: Stream, others: list[Stream], on_step: Callable[[float], None]
     ) -> None:
-        """`rewind` is told by how much the time goes back, after all that was waiting has been delivered."""
+        """`on_step` is told by how much the clock has stepped, after all that came before has been delivered."""
         self.now = -math.inf
         self.hold = 0.0  # s for which measurements wait for later arrivals with earlier stamps
-        self._ranges, self._others, self._rewind = ranges, others, rewind
+        self._ranges, self._others, self._on_step = ranges, others, on_step
         self._window: float = settings["reorder_window"]
         self._horizon: float = max(_PATIENCE, 2.0 * settings["sensor_timeout"], self._window)
         self._ordered: list[tuple[float, int, _Waiting]] = []  # a heap
@@ -181,9 +183,14 @@ class Timeline:
         ahead = sorted(self._ahead, key=lambda waiting: waiting[0].t)
         self._ahead.clear()
         stamps = (waiting[0].t for waiting in ahead if waiting[0].t >= t - self._horizon)
-        self.now = max(self.now, min(stamps, default=t))
-        for stream in (self._ranges, *self._others):
+        before, self.now = self.now, max(self.now, min(stamps, default=t))
+        streams = self._ranges, *self._others
+        for stream in streams:
             stream.stray = None
+        alive = [stream for stream in streams if before - stream.newest <= self._horizon]
+        if self.now - before > (_LIKELY_GAP if len(alive) > 1 else _UNLIKELY_GAP):
+            self._release(math.inf)
+            self._on_step(self.now - before)
         for waiting in ahead:
             self.add(*waiting)
 
@@ -216,5 +223,5 @@ class Timeline:
         self.now, self._lateness_since = t, -math.inf
         for stream in (self._ranges, *self._others):
             stream.newest, stream.stray, stream.agrees_since = -math.inf, None, math.inf
-        self._rewind(lag)
+        self._on_step(-lag)
         return True

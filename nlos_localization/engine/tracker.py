@@ -23,7 +23,7 @@ from nlos_localization.engine.divergence import DivergenceMonitor
 from nlos_localization.engine.hypotheses.hypothesis import Assumptions, Hypothesis
 from nlos_localization.engine.hypotheses.manager import HypothesisManager
 from nlos_localization.engine.initializer import OLDEST, REVIEW_PERIOD, Initializer
-from nlos_localization.engine.pose import Margin, estimate, widen
+from nlos_localization.engine.pose import Margin, estimate, held_yaw, widen
 from nlos_localization.filters import RangeErrors, StateFilter
 from nlos_localization.filters.epoch_adapter import EpochAdapter
 from nlos_localization.filters.registry import instantiate, load_filter
@@ -76,6 +76,8 @@ class Tracker:
         self._monitor: DivergenceMonitor | None = None
         self._given_pose: tuple[Gaussian, Yaw | None] | None = None
         self._given_assumptions = Assumptions()
+        self._recalled: RangeErrors | None = None
+        self._held_yaw = 0.0  # rad: given out while the heading is unknown
         self._doubts: list[tuple[float, Margin, Array]] = []  # with the history: at each review, and the rivals' spread
         self._searching = True
         self._lost_variance = (_LOST * settings["range_stddev"]) ** 2
@@ -176,7 +178,8 @@ class Tracker:
     def estimate(self, t: float) -> Estimate | None:
         if self.state is None:
             return None
-        leading = estimate(self.state, t, self._site.origin, self._flat, self._manager.margin, self._direction)
+        margin = self._manager.margin
+        leading = estimate(self.state, t, self._site.origin, self._flat, margin, self._direction, self._held_yaw)
         if rivals := self._bank.rivals:
             weighted = zip(
                 self._bank.weights(self._constants.bank.covariance_power)[1:], (rival.state for rival in rivals)
@@ -244,6 +247,19 @@ class Tracker:
         if state:
             self._start(state.t, *self._given_pose)
 
+    def recall(self, errors: RangeErrors, variant: int) -> None:
+        """Before the first fix: start from what an earlier run had learnt of the radios."""
+        if self.log is not None:
+            self.log.append((Tracker.recall, errors, variant))
+        if self.state is None and variant < max(len(self._filter.variants), 1):
+            self._recalled, self._given_assumptions = errors, Assumptions(variant=variant)
+
+    def skip_to(self, t: float) -> None:
+        """Predict to t without a measurement."""
+        if self.log is not None:
+            self.log.append((Tracker.skip_to, t))
+        self._advance(t)
+
     def start(self, t: float, belief: Gaussian) -> None:
         """Start from a known position and velocity of the tag: 4 numbers in two_d_mode, else 6."""
         if self.log is not None:
@@ -279,6 +295,11 @@ class Tracker:
         self._bank.hypotheses = [leader]
         self._predictor.place(leader.state, tags, yaw)
         self._filter.start(leader.state)
+        if self._recalled:
+            if leader.assumes.variant:
+                self._filter.assume(leader.state, self._filter.variants[leader.assumes.variant])
+            self._filter.recall(leader.state, self._recalled)
+        self._recalled, self._held_yaw = None, yaw[0] if yaw else self._held_yaw
         self._searching, self._given_pose, self.initial_yaw = False, None, None
         self._last_observed = self._last_check = t
         self._initializer.restart()
@@ -305,6 +326,7 @@ class Tracker:
             for each in self._bank.hypotheses:
                 self._stay_on_side(each)
                 self._predict(each, controls)
+            self._held_yaw = held_yaw(self._held_yaw, self._bank.leader.state, controls.dt)
             if blind_for > self._longest_blind and state.covariance[XY, XY].trace() > self._lost_variance:
                 self._searching = True
 

@@ -51,6 +51,9 @@ class StateFilter(ABC):
     def assume(self, state: State, variant: str) -> None:  # noqa: B027
         """Put a state that has just been started under one of the `variants`."""
 
+    def recall(self, state: State, errors: RangeErrors) -> None:  # noqa: B027
+        """Give a state that has just been started the offsets and the scale that an earlier run had learnt."""
+
     def predict(self, state: State, dt: float) -> None:  # noqa: B027
         """Move the filter's own variables on."""
 

@@ -12,6 +12,7 @@ from nlos_localization.core.arrays import Array, Vector3
 from nlos_localization.core.results import Estimate, LinkReport
 from nlos_localization.core.rotations import split_turn
 from nlos_localization.diagnostics.status import InputStatus, Status
+from nlos_localization.engine.checkpoint import Checkpoint
 from nlos_localization.io.anchors import Anchors
 from nlos_localization.io.site_files import floor_plan_from_settings, site_map_from_settings
 from nlos_localization.localizer import Localizer
@@ -31,6 +32,7 @@ class LiveLocalizer:
         self.localizer = self._new_localizer(anchors, settings) if anchors else None
         self.follower: Callable[[Localizer, list[LinkReport]], None] | None = None  # is shown each measurement's result
         self._pose: tuple[Vector3, float, Array] | None = None  # given, and not yet made a fix of
+        self._checkpoint: Checkpoint | None = None  # likewise
         self._located = False  # at any time: the robot may have turned since initial_pose.yaw held
         self._newest: float | None = None
         self._receipt = 0.0  # of the newest stamp, on the caller's clock
@@ -39,6 +41,11 @@ class LiveLocalizer:
     @property
     def started(self) -> bool:
         return self.localizer is not None
+
+    @property
+    def time(self) -> float | None:
+        """The newest stamp."""
+        return self._newest
 
     @property
     def lag(self) -> float:
@@ -50,8 +57,7 @@ class LiveLocalizer:
             self._given = Settings({"position.enabled": True, **self._given})
             self._settings = Settings({**self._given, **self._settings})
             self.localizer = self._new_localizer({}, self._settings)
-            if self._pose:
-                self.localizer.set_pose(*self._pose)
+            self._repeat_given_pose()
         if self.localizer is None:
             return
         reports = self.localizer.add(measurement)
@@ -73,8 +79,17 @@ class LiveLocalizer:
     def estimate(self, t: float) -> Estimate | None:
         estimate = self.localizer.estimate(t) if self.localizer else None
         if estimate is not None:
-            self._pose, self._located = None, True
+            self._pose = self._checkpoint = None
+            self._located = True
         return estimate
+
+    def checkpoint(self, t: float) -> Checkpoint | None:
+        return self.localizer.checkpoint(t) if self.localizer else None
+
+    def resume(self, checkpoint: Checkpoint) -> None:
+        self._pose, self._checkpoint = None, checkpoint
+        if self.localizer is not None:
+            self.localizer.resume(checkpoint)
 
     def status(self, now: float) -> Status:
         if self.localizer is not None:
@@ -93,7 +108,7 @@ class LiveLocalizer:
             self.localizer.set_floor_plan(plan)
 
     def reset(self) -> None:
-        self._pose = self._newest = None
+        self._pose = self._checkpoint = self._newest = None
         if self.localizer is not None:
             self.localizer.reset()
 
@@ -113,15 +128,24 @@ class LiveLocalizer:
         same_anchors = anchors is self.anchors or _agree(anchors, self.anchors)
         if not (anchors or self.started) or (same_anchors and _agree(mountings, self._settings)):
             return
-        last = None if self._newest is None else self.estimate(self._newest)
+        is_unconfirmed = self._checkpoint is not None
+        last = None if self._newest is None or is_unconfirmed else self.estimate(self._newest)
         settings = Settings({**self._given, **mountings, **({"initial_pose.yaw_stddev": 0.0} if self._located else {})})
         localizer = self._new_localizer(anchors, settings)
         self.localizer, self._settings, self.anchors, self._newest = localizer, settings, anchors, None
         if last is not None and last.heading_known:
             x, y, z = last.position.tolist()
             self.set_pose((x, y, z), split_turn(last.orientation.tolist())[0], last.pose_covariance + 0.01 * np.eye(6))
-        elif self._pose is not None:
-            self.set_pose(*self._pose)
+        else:
+            self._repeat_given_pose()
+
+    def _repeat_given_pose(self) -> None:
+        """For a Localizer that has only just been made."""
+        pose = self._pose
+        if self._checkpoint is not None:
+            self.resume(self._checkpoint)
+        if pose is not None:
+            self.set_pose(*pose)
 
     def _new_localizer(self, anchors: Anchors, settings: Settings) -> Localizer:
         return Localizer(anchors, settings, floor_plan=self.floor_plan, site_map=self.site_map)

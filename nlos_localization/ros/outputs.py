@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from copy import copy
-from typing import Any, NamedTuple
+from typing import Any
 
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
@@ -15,6 +15,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from nlos_localization.core.arrays import Array
 from nlos_localization.core.results import Estimate
 from nlos_localization.core.rotations import Quaternion, multiply, to_matrix
+from nlos_localization.io.bridge import OdomPose
 from nlos_localization.io.live import SAME_CLOCK
 from nlos_localization.ros.conversions import odometry_message, transform_message
 from nlos_localization.ros.qos import overrides
@@ -28,15 +29,6 @@ except ImportError:  # ROS from wheels has none
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _USUAL_WAIT = 0.3  # s for which nav2's costmaps wait for a transform
 _LEAST_STEP = 1e-4  # s between two stamps
-
-
-class OdomPose(NamedTuple):
-    """The body in the odom frame."""
-
-    t: float
-    receipt: float  # on the node's clock
-    position: Array
-    orientation: Quaternion
 
 
 class _Stamps:

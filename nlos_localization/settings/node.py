@@ -14,6 +14,7 @@ NODE = (
     ),
     Setting("frequency", 30.0, "Rate of the published pose.", "Hz", 1.0, 1000.0),
     Setting("transform_tolerance", 0.2, "How far map → odom is post-dated: over 1 / frequency.", "s", 0.0, 10.0),
+    Setting("saved_pose_file", "", "Save the pose here every few seconds, and start from it. Empty: do not."),
     Setting("site_map.learn", False, "Go on learning site_map_file, and save it on request and at shutdown."),
     Setting("amcl_names", False, "Also answer to AMCL's names, for scripts that were written for it."),
     Setting("warn_on_nlos", False, "Give every blocked or out-of-reach anchor the diagnostic level WARN."),

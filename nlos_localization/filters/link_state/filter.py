@@ -44,7 +44,12 @@ class LinkState(StateFilter):
         state.memory.forget_blockages()
 
     def assume(self, state: State, variant: str) -> None:
+        state.memory.recalled = RangeErrors()
         state.memory.forget_offsets(state, calibrated=variant == "calibrated")
+
+    def recall(self, state: State, errors: RangeErrors) -> None:
+        state.memory.recalled = errors
+        state.memory.forget_offsets(state, state.memory.calibrated)
 
     def predict(self, state: State, dt: float) -> None:
         state.memory.predict(state, dt)

@@ -16,7 +16,7 @@ from nlos_localization.core.kinematics import WHEEL_ODOMETRY
 from nlos_localization.core.observation import Observation
 from nlos_localization.core.state import State
 from nlos_localization.filters.link_state.learning import ChainCounts, SiteStatistics
-from nlos_localization.filters.state_filter import LONGEST_SCALED
+from nlos_localization.filters.state_filter import LONGEST_SCALED, RangeErrors
 
 LinkId: TypeAlias = tuple[str | None, str]  # the tag and the anchor
 
@@ -55,6 +55,7 @@ class Links:
         self.in_state: dict[LinkId, Link] = {}
         self.calibrated, self._has_plan = True, False
         self.is_parked = False  # by the wheels
+        self.recalled = RangeErrors()  # of an earlier run: the offsets and the scale start from these
         self._constants, self._stddev = constants, range_stddev
         self._remembered: dict[LinkId, tuple[float, float]] = {}  # offsets of the links out of view, with variances
         self._undecayed = 0.0  # s
@@ -116,9 +117,10 @@ class Links:
 
     def forget_offsets(self, state: State, calibrated: bool) -> None:
         self.calibrated, self._remembered = calibrated, {}
-        state.replace(slice(self.offset, self.scale + 1), 0.0, np.diag([self._radio_offset, self._radio_scale]) ** 2)
-        for link in self.in_state.values():
-            state.replace(slice(link.offset, link.offset + 1), 0.0, self._link_offset**2)
+        radio, offsets = np.array([self.recalled.offset, self.recalled.scale]), self.recalled.anchor_offsets
+        state.replace(slice(self.offset, self.scale + 1), radio, np.diag([self._radio_offset, self._radio_scale]) ** 2)
+        for (_, anchor), link in self.in_state.items():
+            state.replace(slice(link.offset, link.offset + 1), offsets.get(anchor, 0.0), self._link_offset**2)
         if not calibrated:
             state.covariance[DELAY, DELAY] += self._constants.uncalibrated_lag**2
         self._lay_out(state)
@@ -157,7 +159,9 @@ class Links:
         else:
             block = state.add_block(f"link_{len(links)}", [0.0] * 3)
             link = Link(block.start, block.start + 1, block.start + 2)
-        offset, variance = self._remembered.pop(key, (0.0, self._link_offset**2))
+        offset, variance = self._remembered.pop(
+            key, (self.recalled.anchor_offsets.get(key[1], 0.0), self._link_offset**2)
+        )
         variances = [variance, self._multipath_variance(state, distance), _UNKNOWN_BIAS]
         state.replace(slice(link.offset, link.bias + 1), np.array([offset, 0.0, 0.0]), np.diag(variances))
         links[key] = link

@@ -15,11 +15,12 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from nlos_localization.core.rotations import to_matrix
 from nlos_localization.diagnostics.catalogue import problem
 from nlos_localization.diagnostics.status import Problem
+from nlos_localization.io.bridge import OdomPose
 from nlos_localization.io.messages import heights_from, imu_from, odometry_from, seconds, xyz
 from nlos_localization.io.mountings import StaticFrames
 from nlos_localization.measurements import Imu, Measurement, Odometry
 from nlos_localization.ros.localization.odom_poses import OdomPoses, OdomTransforms, body_in
-from nlos_localization.ros.outputs import OdomPose, TFMessage, frame
+from nlos_localization.ros.outputs import TFMessage, frame
 from nlos_localization.ros.polling import Inbox, PolledClock, resolve
 from nlos_localization.settings import Settings
 

@@ -12,13 +12,15 @@ from rclpy.parameter import Parameter
 from std_srvs.srv import Empty, Trigger
 
 from nlos_localization.core.errors import InputError
+from nlos_localization.engine.checkpoint import Radios
+from nlos_localization.io.bridge import Reference
 from nlos_localization.io.parameters import NODE_NAME
 from nlos_localization.ros.localization.lifecycle import Bond, ManagedNode
 from nlos_localization.ros.localization.pipeline import Pipeline
 from nlos_localization.ros.parameters import DECLARE_GIVEN, Parameters, owned_by_ros
 from nlos_localization.ros.polling import PolledClock
 from nlos_localization.ros.qos import overrides
-from nlos_localization.settings import declaration
+from nlos_localization.settings import Settings, declaration
 
 try:
     from nav2_msgs.srv import SetInitialPose
@@ -34,6 +36,7 @@ class LocalizationNode(ManagedNode):
         self._pipeline: Pipeline | None = None
         self._ticker: Any = None
         self._saver: Any = None
+        self._earlier: tuple[Settings, Reference] | None = None  # the pose at the last cleanup, with its settings
         self._held_pose: PoseWithCovarianceStamped | None = None
         self.add_on_set_parameters_callback(self._check_change)
         quality = overrides(self, "initialpose", "subscription")
@@ -82,6 +85,9 @@ class LocalizationNode(ManagedNode):
 
     def on_cleanup(self, state: Any) -> TransitionCallbackReturn:
         self._release()
+        if self._pipeline:
+            reference = self._pipeline.reference
+            self._earlier = reference and (self._pipeline.settings, reference)
         for publisher in set(self.publishers) - self._permanent:
             self.destroy_publisher(publisher)
         for subscription in set(self.subscriptions) - self._permanent:
@@ -95,19 +101,31 @@ class LocalizationNode(ManagedNode):
         return self.on_cleanup(state)
 
     def destroy_node(self) -> None:
+        self._bond.stop()  # or the manager would learn of the end only by its timeout
         self._release()
         super().destroy_node()
 
     def _configure(self) -> None:
         self._declared.refuse_files_for_others()
         settings = self._declared.settings()
-        self._pipeline = Pipeline(self, settings, self._time)
+        self._pipeline = Pipeline(self, settings, self._time, self._earlier_pose(settings))
         if settings["site_map.learn"]:
             from nlos_localization.ros.localization.site_map_saver import SiteMapSaver  # it takes long to import
 
             self._saver = SiteMapSaver(settings, self._pipeline.localizer)
         anchors = len(self._pipeline.localizer.anchors) or "the driver's"
         self.get_logger().info(f"Localizing with the filter {settings['filter']} and {anchors} anchors")
+
+    def _earlier_pose(self, settings: Settings) -> Reference | None:
+        """The pose from before the last cleanup, as far as it holds under these settings."""
+        if self._earlier is None:
+            return None
+        before, reference = self._earlier
+        if any(before[name] != settings[name] for name in ("map_frame", "odom_frame", "base_link_frame")):
+            return None
+        if dict(before) == dict(settings):
+            return reference
+        return reference._replace(checkpoint=reference.checkpoint._replace(radios=Radios()))
 
     def _take_pose(self, message: PoseWithCovarianceStamped) -> None:
         if self._pipeline is None or self._ticker is None:
@@ -128,6 +146,7 @@ class LocalizationNode(ManagedNode):
         response.message = "Forgot the pose and the links" if response.success else "The node is not configured"
         if self._pipeline is not None:
             self._pipeline.reset()
+        self._earlier = None
         return response
 
     async def _save(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
@@ -142,7 +161,11 @@ class LocalizationNode(ManagedNode):
         if self._saver:
             (outcome, thread), self._saver = self._saver.save(), None
             thread.join()
-            self.get_logger().info(outcome.result()[1])
+            is_saved, message = outcome.result()
+            if is_saved:
+                self.get_logger().info(message)
+            else:
+                self.get_logger().warning(message)
 
     def _check_change(self, parameters: list[Parameter]) -> SetParametersResult:
         """A change that would have no effect is refused."""

@@ -11,11 +11,12 @@ from geometry_msgs.msg import Point, Pose
 from rclpy.node import Node
 
 from nlos_localization.core.rotations import from_rpy, multiply, to_matrix
+from nlos_localization.io.bridge import OdomPose
 from nlos_localization.io.live import SAME_CLOCK
 from nlos_localization.io.messages import seconds, xyz
 from nlos_localization.io.mountings import StaticFrames
 from nlos_localization.ros.conversions import unit_quaternion
-from nlos_localization.ros.outputs import OdomPose, TFMessage, frame
+from nlos_localization.ros.outputs import TFMessage, frame
 from nlos_localization.ros.polling import Inbox, PolledClock
 from nlos_localization.settings import Settings
 
@@ -24,6 +25,8 @@ _TF_DEPTH = 100  # messages taken in one tick, however busy /tf is
 
 class OdomPoses:
     """The newest sound pose from one source."""
+
+    source = "topic"
 
     def __init__(self, clock: PolledClock, dropped: Counter[str]) -> None:
         self._clock, self._dropped = clock, dropped
@@ -43,11 +46,13 @@ class OdomPoses:
             if body is not None:
                 position += to_matrix(orientation) @ body[0]
                 orientation = multiply(orientation, body[1])
-            self.pose = OdomPose(t, now, position, orientation)
+            self.pose = OdomPose(t, now, position, orientation, self.source)
 
 
 class OdomTransforms(OdomPoses):
     """From /tf. Decoding all of it would cost more than the filter, so only the newest that names odom is decoded."""
+
+    source = "tf"
 
     def __init__(self, node: Node, settings: Settings, clock: PolledClock, dropped: Counter[str]) -> None:
         super().__init__(clock, dropped)

@@ -15,12 +15,14 @@ from nlos_localization.diagnostics.catalogue import problem
 from nlos_localization.diagnostics.counters import NOTICE
 from nlos_localization.diagnostics.status import InputStatus, Problem, Status
 from nlos_localization.io.anchors import anchors_from_settings
+from nlos_localization.io.bridge import Bridge, OdomPose, Reference
 from nlos_localization.io.live import SAME_CLOCK, LiveLocalizer
 from nlos_localization.measurements import Measurement
 from nlos_localization.ros.conversions import read_initial_pose
 from nlos_localization.ros.diagnostics import Reporter
 from nlos_localization.ros.localization.floor_plan_input import FloorPlanInput
 from nlos_localization.ros.localization.motion_inputs import HeightInput, ImuInput, Mountings, OdomInput
+from nlos_localization.ros.localization.pose_saver import PoseSaver
 from nlos_localization.ros.outputs import Outputs, TFMessage, frame
 from nlos_localization.ros.polling import Inbox, Intake, PolledClock
 from nlos_localization.ros.port_input import PortInput
@@ -31,15 +33,21 @@ _MARKER_PERIOD = 0.2  # s
 # s of silence on simulated time that are not logged: a player runs the clock while it waits, before each lap too.
 _PLAYER_START, _BETWEEN_LAPS = (0.0, 10.0), (2.0, 4.0)
 _LAP_OVERLAP = 1.0  # s after a jump back for which messages of the lap before may still arrive
+_LONGEST_HUSH = 3.0  # s after an interruption for which the pose and the diagnostics wait for the odometry
 
 
 class Pipeline:
-    def __init__(self, node: Node, settings: Settings, clock: PolledClock) -> None:
+    def __init__(self, node: Node, settings: Settings, clock: PolledClock, earlier: Reference | None) -> None:
+        """`earlier` is the pose from before the node was configured anew. It goes before a saved one."""
         if len({frame(settings, name) for name in ("map", "odom", "base_link")} - {""}) < 3:
             raise InputError("map_frame, odom_frame and base_link_frame must be three different names")
         self._node, self.settings, self._clock = node, settings, clock
         self._configured = anchors_from_settings(settings)
         self.localizer = LiveLocalizer(settings, self._configured)
+        self._bridge = Bridge(self.localizer, settings["sensor_timeout"])
+        self._saver = PoseSaver(settings, self._configured) if settings["saved_pose_file"] else None
+        if reference := earlier or (self._saver and self._saver.load()):
+            self._bridge.start_from(reference)
         self._imu = ImuInput(node, settings) if settings["imu.enabled"] else None
         uses_odom = settings["odom.enabled"] or settings["tf_mode"] == "map_to_odom"
         self._odom = OdomInput(node, settings, clock) if uses_odom else None
@@ -53,31 +61,47 @@ class Pipeline:
         }
         self._readers = {each.inbox: each for each in self._motion.values()}
         self._ranges: Any = (PortInput if settings["driver.port"] else RangeInput)(node, settings, self._configured)
-        self.close = self._ranges.close
         self._intake = Intake()
         self._mounted: tuple[Any, ...] = ()
         self._jumped = self._drawn = self._published = -math.inf
         self._has_input, self._heard = False, time.monotonic()
         self._refused_site = ""
         self._refused_pose: tuple[float, Problem] | None = None
+        self._hushed_until = -math.inf  # s, in real time
+
+    @property
+    def reference(self) -> Reference | None:
+        return self._bridge.reference
+
+    def close(self) -> None:
+        """Close the radio's port, and save the pose."""
+        self._ranges.close()
+        if self._saver:
+            self._saver.save_now(self.reference)
+            if self._saver.save_error:
+                self._node.get_logger().warning(f"The pose was not saved: {self._saver.save_error}")
 
     def resume(self) -> None:
         """Leave out what came while the node was inactive."""
         self._read_clock()
         self._heard = time.monotonic()
+        self._hushed_until = self._heard + _LONGEST_HUSH
         for inbox in self._inboxes():
             inbox.discard()
         if self._odom and self._odom.transforms:
             self._odom.transforms.inbox.discard()
+        self._bridge.interrupt()
 
     def reset(self) -> None:
         self.localizer.reset()
+        self._bridge.forget()
         self._outputs.forget_correction()
 
     def set_pose(self, message: Any) -> None:
         map_frame = frame(self.settings, "map")
         try:
             self.localizer.set_pose(*read_initial_pose(message, map_frame))
+            self._bridge.forget()
             self._refused_pose, self._outputs.has_heading = None, True
         except InputError as error:
             self._refused_pose = (time.monotonic(), problem("bad_initial_pose", reason=error, frame=map_frame))
@@ -88,8 +112,23 @@ class Pipeline:
         self._take_inputs()
         if self._odom and self._odom.transforms:
             self._odom.transforms.take(self._mountings)
+        self._bridge.follow(self._odom_pose, self._clock.now)
+        if not self._bridge.is_waiting:
+            self._hushed_until = time.monotonic() + _LONGEST_HUSH
         self._publish()
-        self._report()
+        if not self._is_hushed:
+            self._report()
+        if self._saver:
+            self._saver.save_if_due(self.reference)
+
+    @property
+    def _odom_pose(self) -> OdomPose | None:
+        return self._odom.pose if self._odom else None
+
+    @property
+    def _is_hushed(self) -> bool:
+        """Whether the filter is about to be given the motion that it missed. Until then its account is wrong."""
+        return self._bridge.is_waiting and time.monotonic() < self._hushed_until
 
     def _inboxes(self) -> list[Inbox]:
         return [*self._readers, *self._ranges.inboxes]
@@ -159,9 +198,11 @@ class Pipeline:
         if now != 0.0 and now - self._published < 0.5 / self.settings["frequency"]:
             return
         self._published = now
-        if (estimate := localizer.estimate(t)) is not None:
+        if not self._is_hushed and (estimate := localizer.estimate(t)) is not None:
             self._outputs.publish(estimate)
-        self._outputs.publish_correction(localizer.estimate, t, now, self._odom.pose if self._odom else None)
+        # Across an interruption the last map → odom still holds.
+        estimate_at = (lambda _: None) if self._bridge.is_waiting else localizer.estimate
+        self._outputs.publish_correction(estimate_at, t, now, self._odom_pose)
 
     def _report(self) -> None:
         real, now = time.monotonic(), self._clock.now
@@ -204,6 +245,8 @@ class Pipeline:
             yield problem("no_anchors")
         if self._floor_plan:
             yield from self._floor_plan.problems()
+        if self._saver:
+            yield from self._saver.problems()
         lag = self.localizer.lag
         if self._clock.now == 0.0:
             yield problem("no_clock")
