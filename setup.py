@@ -51,7 +51,7 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=[PACKAGE, f"{PACKAGE}.*"]),
-    package_data={"": ["py.typed", "*.yaml", "*.js"]},
+    package_data={"": ["py.typed", "*.yaml", "*.js", "*.css", "*.html"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"]),
         (f"share/{PACKAGE}", ["package.xml"]),
@@ -75,7 +75,7 @@ setup(
         "tqdm",
     ],
     extras_require={
-        "test": ["pytest", "pytest-xdist", "hypothesis", "filterpy", "setuptools>=61", "wheel"],
+        "test": ["pytest", "pytest-xdist", "hypothesis", "filterpy", "playwright", "setuptools>=61", "wheel"],
         # Pinned, as each new release of these finds fault with code that passed.
         "lint": ["ruff~=0.17.8", "mypy~=2.5.0", "import-linter", "types-PyYAML", "types-tqdm"],
         "benchmark": ["filterpy", "gtsam"],

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import sys
 from argparse import ArgumentParser, Namespace
+from collections.abc import Mapping
 from pathlib import Path
 
 from nlos_localization.cli import options
@@ -58,21 +59,29 @@ def run(arguments: Namespace) -> int:
     if not outcomes:
         raise InputError(str(results[names[0]]) if len(set(results.values())) == 1 else "; ".join(failures))
     runs, speeds = {name: it.run for name, it in outcomes.items()}, {name: it.speed for name, it in outcomes.items()}
-    first, outcome = next(iter(outcomes.items()))
-    warnings = [f"{first}: {problem}" for problem in outcome.problems]
+    outcome = next(iter(outcomes.values()))  # all have read the same input
 
     summary = summarize(runs, truth, speeds, arguments.align)
     options.print_notes([*outcome.input_notes, *summary.notes])
     if truth is None:
         options.print_notes(["without --truth the table shows how well the filters agree, not how accurate they are"])
     print(markdown(summary.table()), flush=True)
-    options.print_warnings(warnings)
+    options.print_warnings(_warnings(outcomes))
     for failure in failures:
         print(f"error: {failure}", file=sys.stderr)
     if arguments.out:
         rows = ([name, *map(figures.get, FIGURES)] for name, figures in summary.figures.items())
         write_table(arguments.out, ["filter", *FIGURES], rows)
     if arguments.report:
-        notes, title = [*failures, *outcome.input_notes, *warnings], source.path.resolve().name
-        write_report(arguments.report, title, source.anchors, runs, summary, notes, plan)
+        title, faults = source.path.resolve().name, [*failures, *outcome.input_faults]
+        write_report(arguments.report, title, source.anchors, runs, summary, outcome.input_notes, plan, faults)
     return 1 if failures else 0
+
+
+def _warnings(outcomes: Mapping[str, Outcome]) -> list[str]:
+    """Each warning once, after the names of the filters that gave it."""
+    givers: dict[str, list[str]] = {}
+    for name, outcome in outcomes.items():
+        for problem in outcome.problems:
+            givers.setdefault(problem, []).append(name)
+    return [f"{', '.join(names)}: {problem}" for problem, names in givers.items()]

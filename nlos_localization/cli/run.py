@@ -121,11 +121,10 @@ def run(arguments: Namespace) -> int:
             )
     if recorder is not None:
         runs = {source.settings["filter"]: recorder.finish(log.finish())}
-        notes = [*source.notes, *(problem.message for problem in localizer.problems_seen())]
         summary = summarize(runs, truth, align=arguments.align)
         options.print_notes(summary.notes)
-        title = source.path.resolve().name
-        write_report(arguments.report, title, source.anchors, runs, summary, notes, source.floor_plan())
+        title, plan = source.path.resolve().name, source.floor_plan()
+        write_report(arguments.report, title, source.anchors, runs, summary, source.notes, plan, source.faults)
     written = ", ".join(str(path) for path in (arguments.out, arguments.links, arguments.report) if path)
     kind = "smoothed poses" if arguments.smooth else "poses"
     print(f"{poses:,} {kind} by {source.settings['filter']}: {written}", file=sys.stderr)

@@ -26,6 +26,7 @@ class Outcome(NamedTuple):
     run: Run
     speed: float
     input_notes: list[str]
+    input_faults: list[str]  # those of the notes that the user should act on
     problems: list[str]
 
 
@@ -101,7 +102,8 @@ def _work(source: RecordedSource, name: str, parent: Connection) -> None:
         if not len(run.track.t):
             raise InputError("it gave no pose" + "".join(f". {each.message}" for each in localizer.problems_seen()[:1]))
         speed = float(np.ptp(time_span([run]))) / max(time.thread_time() - started, 1e-6)
-        parent.send(Outcome(run, speed, source.notes, [problem.message for problem in localizer.problems_seen()]))
+        problems = [f"{problem.message} [{problem.code}]" for problem in localizer.problems_seen()]
+        parent.send(Outcome(run, speed, source.notes, source.faults, problems))
     except BrokenPipeError:
         pass  # the parent is gone
     except Exception as error:

@@ -39,6 +39,11 @@ class TrackErrors(NamedTuple):
     def horizontal(self) -> Array:
         return np.hypot(self.position[:, 0], self.position[:, 1])
 
+    @property
+    def worst_time(self) -> float:
+        """The time of the largest horizontal error that is scored."""
+        return float(self.t[self.settled][np.argmax(self.horizontal[self.settled])])
+
 
 def evaluate(track: Track, truth: Truth, settle: float = SETTLE) -> dict[str, float]:
     """Figures in metres, radians, seconds and shares. Those that the two cannot give are left out."""
@@ -128,7 +133,7 @@ def _nees(errors: Array, covariance: Array) -> Array:
 
 def _heading_errors(track: Track, rows: Array, truth: Truth) -> Array | None:
     """The part of the attitude error that is about the vertical; unlike a difference of yaws, it holds at any tilt."""
-    estimated, true = _orientation_at(track.t[rows], track), _orientation_at(track.t[rows], truth)
+    estimated, true = orientation_at(track.t[rows], track), orientation_at(track.t[rows], truth)
     if estimated is None or true is None:
         return None
     if track.yaw_variance is not None and np.all(track.yaw_variance > _UNKNOWN_YAW):
@@ -137,8 +142,8 @@ def _heading_errors(track: Track, rows: Array, truth: Truth) -> Array | None:
     return (2 * np.arctan2(error[:, 2], error[:, 3]) + np.pi) % (2 * np.pi) - np.pi
 
 
-def _orientation_at(t: Array, poses: Truth) -> Rotation | None:
-    """None where there are only placeholders: empty cells, zeros, or the identity throughout."""
+def orientation_at(t: Array, poses: Truth) -> Rotation | None:
+    """The interpolated orientations. None where there are only placeholders: empty cells, zeros or identities."""
     if (quaternions := poses.orientation) is None:
         return None
     valid = np.abs(np.linalg.norm(quaternions, axis=1) - 1) < 0.1

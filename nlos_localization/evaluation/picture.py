@@ -37,7 +37,7 @@ def write_picture(
         _legend_above(floor, floor.get_legend_handles_labels()[0][:-1])
 
         series = {name: errors and (errors.t, errors.horizontal) for name, errors in summary.errors.items()}
-        plots.draw_series(error, "error", series, span)
+        plots.draw_series(error, series, span)
         error.set(title="Horizontal error (m)", xlabel="")
 
         name, first = next(iter(runs.items()))

@@ -1,4 +1,4 @@
-"""The panels of the report and the picture. What each draws is bounded, however long the input."""
+"""The panels of the PNG pictures, and the report's floor plan. What each draws is bounded, however long the input."""
 
 from __future__ import annotations
 
@@ -15,15 +15,15 @@ import matplotlib
 import numpy as np
 from matplotlib import font_manager
 from matplotlib.axes import Axes
-from matplotlib.colors import LinearSegmentedColormap, SymLogNorm
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 from matplotlib.transforms import Affine2D
 
 from nlos_localization.core.arrays import Array
-from nlos_localization.evaluation.metrics import TrackErrors, Truth, interpolate
-from nlos_localization.evaluation.recorder import LinkLog, Run
+from nlos_localization.evaluation.metrics import Truth
+from nlos_localization.evaluation.recorder import LinkLog
 from nlos_localization.io.atomic import atomic_path
 from nlos_localization.io.tracks import Track
 from nlos_localization.site.floor_plan import UNKNOWN, WALL, FloorPlan
@@ -44,31 +44,27 @@ STYLE: Any = {
     "legend.frameon": False,
     "lines.linewidth": 1.1,
     "text.color": INK,
-    "svg.fonttype": "none",
-    "svg.hashsalt": "nlos",
 }
 MAX_LINKS = 32  # rows of a timeline, and anchors that are named on the map
 _COLOURS = "#1668c7 #ee8a1d #2a9d6a #9b59c7 #d1477a #17a8bd #8c6239 #a3a815 #64748b #e0b000 #7a1f1f"
 _TRUTH = "#c3cad3"
 _MAP_POINTS = 24_000  # of all tracks together
-_BLOCKED_POINTS = 3000
 _TIME_BINS = 600
 _PLAN_PIXELS = 700
 
 
 @contextmanager
-def styled() -> Iterator[None]:
+def _styled() -> Iterator[None]:
     with matplotlib.rc_context(STYLE), warnings.catch_warnings():
-        warnings.filterwarnings(
-            "ignore", "Glyph .* missing|Matplotlib currently does not support"
-        )  # a browser has them
+        # _make_legible deals with these.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         yield
 
 
 @contextmanager
 def saved_figure(path: Path | str, width: float, height: float) -> Iterator[Figure]:
     """A figure of this size in inches, written to `path` at the end of the block."""
-    with styled():
+    with _styled():
         figure = Figure(figsize=(width, height), constrained_layout=True)
         yield figure
         for text in figure.findobj(Text):
@@ -139,33 +135,6 @@ def floor_plan_image(plan: FloorPlan) -> dict[str, Any]:
     return {"source": source, "x": low[0], "y": low[1] + size[1], "sizex": size[0], "sizey": size[1]}
 
 
-def draw_blockage(axes: Axes, run: Run, name: str, place: Sequence[float], longest: float) -> Any:
-    """Where along the track one anchor's link was blocked, coloured by how much too long it read."""
-    track, links = run.track, run.links
-    rows = np.flatnonzero(links.of(name) & links.blocked)
-    rows = rows[:: len(rows) // _BLOCKED_POINTS + 1]
-    axes.plot(*_polyline(track.t, track.position, _BLOCKED_POINTS), color=CLEAR, lw=1.5, zorder=2, rasterized=True)
-    shades = LinearSegmentedColormap.from_list("excess", ["#f2c14e", BLOCKED, "#4a0d0d"])
-    where = interpolate(links.t[rows], track.t, track.position[:, :2])
-    dots = axes.scatter(
-        where[:, 0],
-        where[:, 1],
-        9,
-        links.residual[rows],
-        cmap=shades,
-        vmin=0,
-        vmax=longest,
-        lw=0,
-        zorder=3,
-        rasterized=True,
-    )
-    axes.plot(*place[:2], "^", color=colour(0), ms=9, zorder=4)
-    share = links.blocked[links.of(name)].mean()
-    axes.set(aspect="equal", xticks=[], yticks=[], title=f"{literal(name, 16)}: {share:.0%} blocked")
-    axes.spines[:].set_visible(False)
-    return dots
-
-
 def draw_map(
     axes: Axes, anchors: Mapping[str, Sequence[float]], tracks: Mapping[str, Track], truth: Truth | None
 ) -> None:
@@ -176,7 +145,7 @@ def draw_map(
         axes.plot(*truth.position[0, :2], "o", color=_TRUTH, ms=11, zorder=1)  # all there is to see of a still tag
     for index, (name, track) in enumerate(tracks.items()):
         x, y = _polyline(track.t, track.position, budget)
-        axes.plot(x, y, **_dots_where_alone(x), **_line("map", index, name))
+        axes.plot(x, y, **_dots_where_alone(x), **_line(index, name))
     places = np.array([position[:2] for position in anchors.values()], dtype=float).reshape(-1, 2)
     size = 9 if len(places) <= MAX_LINKS else 4
     axes.plot(*places.T, "^", color=INK, mec="white", mew=0.8, ms=size, label="anchors", zorder=5)
@@ -197,7 +166,7 @@ def draw_map(
     axes.locator_params(steps=(1, 2, 5, 10))
 
 
-def draw_series(axes: Axes, panel: str, series: Mapping[str, tuple[Array, Array] | None], span: Array) -> None:
+def draw_series(axes: Axes, series: Mapping[str, tuple[Array, Array] | None], span: Array) -> None:
     """A positive quantity of each run over time, on a log scale: its peak in each short stretch."""
     start, end = _time_axis(axes, span)
     for index, (name, pair) in enumerate(series.items()):
@@ -205,22 +174,11 @@ def draw_series(axes: Axes, panel: str, series: Mapping[str, tuple[Array, Array]
             t, values = pair
             count = int(np.clip(np.ptp(span) / (2 * np.median(np.diff(t)) + 1e-9), 1, _TIME_BINS)) if len(t) > 1 else 1
             peaks = np.full(count, np.nan)
-            np.fmax.at(peaks, bins(t, span, count), np.clip(values, 1e-4, 1e9))
+            np.fmax.at(peaks, _bins(t, span, count), np.clip(values, 1e-4, 1e9))
             centres = start + (np.arange(count) + 0.5) * (end - start) / count
-            axes.plot(centres, peaks, **_dots_where_alone(peaks), **_line(panel, index, name))
+            axes.plot(centres, peaks, **_dots_where_alone(peaks), **_line(index, name))
     axes.set(yscale="log", xlim=(start, end))
     _plain_log_ticks(axes.yaxis, axes.get_ylim())
-    axes.grid()
-
-
-def draw_distribution(axes: Axes, errors: Mapping[str, TrackErrors | None]) -> None:
-    shares = np.linspace(1, 100, 199)
-    for index, (name, error) in enumerate(errors.items()):
-        if error is not None:
-            quantiles = np.clip(np.percentile(error.horizontal[error.settled], shares), 1e-4, 1e9)
-            axes.plot(quantiles, shares, **_line("distribution", index, name))
-    axes.set(xscale="log", ylim=(0, 101), xlabel="horizontal error (m)", ylabel="poses within it (%)")
-    _plain_log_ticks(axes.xaxis, axes.get_xlim())
     axes.grid()
 
 
@@ -233,40 +191,19 @@ def busiest_links(links: LinkLog, anchors: Mapping[str, Any]) -> list[str]:
 
 def draw_status(axes: Axes, links: LinkLog, names: Sequence[str], span: Array) -> Any:
     """Each link's mean probability of NLOS over time; blank where no range was used."""
-    shades = LinearSegmentedColormap.from_list("status", [CLEAR, UNCERTAIN, BLOCKED])
-    return _timeline(axes, links, links.p_nlos, names, span, cmap=shades, vmin=0, vmax=1)
-
-
-def draw_residuals(axes: Axes, links: LinkLog, names: Sequence[str], span: Array) -> Any:
-    shades = LinearSegmentedColormap.from_list("residual", ["#123f7a", "#5b9bd5", "#eceff2", "#ef8a62", "#7f1010"])
-    scale = SymLogNorm(0.3, vmin=-3, vmax=3, base=10)
-    return _timeline(axes, links, links.residual, names, span, cmap=shades, norm=scale)
-
-
-def draw_residual_histogram(axes: Axes, links: LinkLog) -> None:
-    known = np.isfinite(links.residual)
-    low, high = np.percentile(links.residual[known], [3, 97]) if known.any() else (0, 0)
-    edges = np.linspace(min(low, -0.5), max(high, 1.0), 121)
-    for label, shade, rows in (("judged clear", "#4fa58b", ~links.blocked), ("judged NLOS", BLOCKED, links.blocked)):
-        counts = np.histogram(np.clip(links.residual[known & rows], edges[0], edges[-1]), edges)[0]
-        axes.stairs(counts, edges, fill=True, color=shade, alpha=0.65, label=label)
-    axes.set(xlabel="residual (m); the end bins hold all beyond them", ylabel="ranges")
-    axes.legend()
-
-
-def _timeline(axes: Axes, links: LinkLog, values: Array, names: Sequence[str], span: Array, **shading: Any) -> Any:
-    rows = [links.of(name) & np.isfinite(values) for name in names]
+    rows = [links.of(name) for name in names]
     # Bins longer than the usual wait for a range, or a slow link would look silent between its ranges.
     waits = [np.percentile(np.diff(links.t[row]), 90) for row in rows if row.sum() > 1]
     count = int(np.clip(np.ptp(span) / (2.1 * np.median(waits) + 1e-9), 1, _TIME_BINS)) if waits else 1
     cells = np.full((len(names), count), np.nan)
     for cell, row in zip(cells, rows):
-        where = bins(links.t[row], span, count)
+        where = _bins(links.t[row], span, count)
         number = np.bincount(where, minlength=count)
-        np.divide(np.bincount(where, values[row], count), number, out=cell, where=number > 0)
+        np.divide(np.bincount(where, links.p_nlos[row], count), number, out=cell, where=number > 0)
     start, end = _time_axis(axes, span)
     extent = (start, end, len(names) - 0.5, -0.5)
-    image = axes.imshow(cells, aspect="auto", interpolation="none", extent=extent, **shading)
+    shades = LinearSegmentedColormap.from_list("status", [CLEAR, UNCERTAIN, BLOCKED])
+    image = axes.imshow(cells, aspect="auto", interpolation="none", extent=extent, cmap=shades, vmin=0, vmax=1)
     axes.hlines(np.arange(1, len(names)) - 0.5, start, end, color="white", lw=2)
     axes.set_yticks(range(len(names)))
     axes.set_yticklabels([literal(name, 12) for name in names])
@@ -286,9 +223,9 @@ def _time_axis(axes: Axes, span: Array) -> Array:
     return span - origin
 
 
-def _line(panel: str, index: int, name: str) -> dict[str, Any]:
-    """The first run lies on top. The report hides a run's lines by their id."""
-    return {"color": colour(index), "label": literal(name), "gid": f"run{index}-{panel}", "zorder": 2 + 1 / (1 + index)}
+def _line(index: int, name: str) -> dict[str, Any]:
+    """The first run lies on top."""
+    return {"color": colour(index), "label": literal(name), "zorder": 2 + 1 / (1 + index)}
 
 
 def _dots_where_alone(values: Array) -> dict[str, Any]:
@@ -298,7 +235,7 @@ def _dots_where_alone(values: Array) -> dict[str, Any]:
     return {"marker": ".", "markersize": 4, "markevery": alone.tolist()} if alone.any() else {}
 
 
-def bins(t: Array, span: Array, count: int) -> Array:
+def _bins(t: Array, span: Array, count: int) -> Array:
     return np.clip((t - span[0]) / np.ptp(span) * count, 0, count - 1).astype(int)
 
 

@@ -1,4 +1,4 @@
-"""Keeps a run's output in compact arrays: 180 bytes a pose and 20 a range."""
+"""Keeps a run's output in compact arrays: 180 bytes a pose and 24 a range."""
 
 from __future__ import annotations
 
@@ -27,6 +27,7 @@ class LinkLog:
     anchor: Array  # an index into ids
     residual: Array
     p_nlos: Array
+    bias: Array | None = None  # m: how much too long the link reads, by the filter's belief
 
     @property
     def blocked(self) -> Array:
@@ -43,6 +44,7 @@ class Run:
     unused: dict[str, int]  # the other ranges, by their status
     speed_variance: Array | None = None  # for each pose
     warnings: tuple[WarningSpan, ...] = ()
+    heading_known: Array | None = None  # for each pose
 
 
 class Recorder:
@@ -51,13 +53,15 @@ class Recorder:
         self._tracks: list[Track] = []
         self._ids: dict[str, int] = {}
         self._t, self._anchor, self._residual, self._p_nlos = array("d"), array("i"), array("f"), array("f")
-        self._speed_variance = array("f")
+        self._bias = array("f")
+        self._speed_variance, self._heading_known = array("f"), array("b")
         self._unused: Counter[str] = Counter()
 
     def add(self, item: Estimate | LinkReport) -> None:
         if isinstance(item, Estimate):
             self._estimates.append(item)
             self._speed_variance.append(min(_speed_variance(item), 1e30))
+            self._heading_known.append(bool(item.heading_known))
             if len(self._estimates) == _BATCH:
                 self._pack()
         elif math.isfinite(item.p_nlos) and math.isfinite(item.t):
@@ -65,6 +69,7 @@ class Recorder:
             self._anchor.append(self._ids.setdefault(item.anchor, len(self._ids)))
             self._residual.append(item.residual)
             self._p_nlos.append(item.p_nlos)
+            self._bias.append(item.bias)
             if item.reference:
                 self.add(item.reference)
         else:
@@ -76,13 +81,15 @@ class Recorder:
         parts = ([getattr(track, field.name) for track in self._tracks] for field in fields(Track))
         columns = [np.concatenate(part) for part in parts]
         rows = np.unique(columns[0], return_index=True)[1]
-        links = LinkLog(tuple(self._ids), *map(np.array, (self._t, self._anchor, self._residual, self._p_nlos)))
+        link_columns = self._t, self._anchor, self._residual, self._p_nlos, self._bias
+        links = LinkLog(tuple(self._ids), *map(np.array, link_columns))
         return Run(
             Track(*(column[rows] for column in columns)),
             links,
             dict(self._unused),
             np.array(self._speed_variance)[rows],
             tuple(warnings),
+            np.array(self._heading_known, dtype=bool)[rows],
         )
 
     def _pack(self) -> None:

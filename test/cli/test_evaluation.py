@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -66,6 +67,18 @@ def test_compare_agrees_with_run_and_evaluate(recording, tmp_path, capsys):
     table = capsys.readouterr().out
     assert table.index("link_state") < table.index("ekf")
     assert f"{float(plain['rmse_xy']):.3f}" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_compare_gives_the_warnings_of_every_filter(recording, tmp_path, capsys):
+    pytest.importorskip("plotly")
+    shutil.copytree(recording, tmp_path / "gap", ignore=shutil.ignore_patterns("imu.csv", "odom.csv", "map.*"))
+    heading, *lines = (recording / "ranges.csv").read_text().splitlines(keepends=True)
+    kept = [line for line in lines if not 4 < float(line.partition(",")[0]) < 8]
+    (tmp_path / "gap/ranges.csv").write_text("".join([heading, *kept]))
+    words = ["--filter", "ekf", "--filter", "ukf", "--report", tmp_path / "r.html"]
+    assert command("compare", tmp_path / "gap", *words) == 0
+    assert re.search(r"(?m)^warning: ekf, ukf: .* \[blind\]$", capsys.readouterr().err)
+    assert (tmp_path / "r.html").read_text(encoding="utf-8").count("<li><code>blind</code>") == 2
 
 
 def test_filters_that_fail_or_crash_do_not_lose_the_others(recording, tmp_path):

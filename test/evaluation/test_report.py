@@ -36,6 +36,10 @@ class Page(HTMLParser):
         self.text.append(data)
 
 
+def data_of(path):
+    return json.loads(next(part for part in Page(path).text if part.startswith('{"span":')))
+
+
 def circle(duration, noise=0.0, offset=0.0):
     t = np.arange(0.05, duration, 0.1)
     position = np.column_stack([9 + 4 * np.cos(t / 5) + offset, 6 + 4 * np.sin(t / 5), 0 * t])
@@ -91,7 +95,6 @@ def test_users_text_stays_text_and_the_page_loads_nothing(tmp_path):
     assert not {"i", "b", "img", "link"} & set(page.tags)
     assert all(link.startswith(("#", "data:")) for link in page.links)
     assert {*ids[:3], "<i>mine", "<img src=x>", "0.250", "lost gave no pose"} <= set(page.text)
-    assert {"Track", "Error", "NLOS status", "Residuals"} <= set(page.text)
 
 
 def test_a_truth_on_another_clock_is_said_and_the_page_is_still_written(tmp_path):
@@ -99,14 +102,22 @@ def test_a_truth_on_another_clock_is_said_and_the_page_is_still_written(tmp_path
     page_of(tmp_path / "r.html", "", {"A": (0, 0, 0)}, {"ekf": run_of(circle(0.1), "A")}, truth)
     text = Page(tmp_path / "r.html").text
     assert any("one clock" in part for part in text)
-    assert "Error" not in text
+    assert data_of(tmp_path / "r.html")["runs"][0]["truth"] is None
 
 
-def test_three_hours_among_500_anchors_make_a_small_page(tmp_path):
+def test_three_hours_among_500_anchors_make_a_small_page_that_keeps_the_peaks(tmp_path):
     anchors = {str(index): (index % 25, index // 25, 2) for index in range(500)}
-    runs = {"ekf": run_of(circle(10_800, noise=0.3), anchors)}
-    page_of(tmp_path / "r.html", "long", anchors, runs, circle(10_800))
+    track = circle(10_800, noise=0.3)
+    track.position[[40_001, 70_003], 0] += 30, 20
+    warnings = [
+        WarningSpan("anchor_silent", str(k % 500), k / 2, k / 2 + 0.2, "Check it. " * 20) for k in range(20_000)
+    ]
+    run = replace(run_of(track, anchors), warnings=(*warnings, WarningSpan("blind", "", 10_700, 10_701, "")))
+    page_of(tmp_path / "r.html", "long", anchors, {"ekf": run}, circle(10_800))
     assert (tmp_path / "r.html").stat().st_size < 10_000_000
+    (shown,) = data_of(tmp_path / "r.html")["runs"]
+    assert sorted(shown["poses"]["error"])[-2:] == pytest.approx([20, 30], abs=1.5)
+    assert len(shown["warnings"]) < 20 and shown["warnings"][-1]["code"] == "blind"
 
 
 def test_the_picture_shows_both_tracks_and_the_blockage(tmp_path):
@@ -122,19 +133,30 @@ def test_a_run_of_any_length_is_recorded_whole(count):
     assert record(map(estimate, np.arange(float(count)))).track.covariance.shape == (count, 3, 3)
 
 
-def test_the_explorer_has_each_moments_pose_links_and_warnings(tmp_path):
-    anchors, truth = {"A": (0, 0, 2), "B": (8, 0, 2)}, circle(20)
-    run = replace(run_of(circle(20, offset=0.25), "AB"), warnings=(WarningSpan("blind", "", 3.0, 5.5, "No range"),))
-    page_of(tmp_path / "r.html", "", anchors, {"ekf": run}, truth)
-    text = Page(tmp_path / "r.html").text
-    data = json.loads(next(part for part in text if part.startswith('{"t":')))
-    t, (shown,) = np.array(data["t"]), data["runs"]
-    x, spread = shown["series"]["x (m)"]
-    assert x == pytest.approx(9.25 + 4 * np.cos(t / 5), abs=0.01) and set(spread) == {0.2}
-    (_, blocked, excess), (_, clear, _) = shown["links"]
-    assert np.array(blocked)[abs(t - 10) > 0.2].tolist() == (t > 10)[abs(t - 10) > 0.2].tolist() and not any(clear)
-    assert np.mean(excess[-50:]) == pytest.approx(1.0, abs=0.05)
-    assert shown["warnings"] == [["blind", "", 3.0, 5.5, "No range"]] and "A: 50% blocked" in text
+def test_the_page_has_each_pose_and_each_links_state(tmp_path):
+    anchors, track = {"A": (0, 0, 2), "B": (8, 0, 2)}, circle(20, offset=0.25)
+    page_of(tmp_path / "r.html", "", anchors, {"ekf": run_of(track, "AB")}, circle(20))
+    (shown,) = data_of(tmp_path / "r.html")["runs"]
+    assert shown["poses"]["x"] == pytest.approx(track.position[:, 0], abs=0.001)
+    assert set(shown["poses"]["xSpread"]) == {0.2}
+    blocked, clear = shown["links"]["anchors"]
+    assert (set(blocked["nlos"][:98]), set(blocked["nlos"][102:]), set(clear["nlos"])) == ({0}, {1}, {0})
+    assert np.mean(blocked["residual"][-50:]) == pytest.approx(1.0, abs=0.05)
+
+
+def test_the_heading_is_drawn_only_while_it_is_known(tmp_path):
+    turned = np.array([0, 0, np.sqrt(0.5), np.sqrt(0.5)])
+    run = record(replace(estimate(float(t)), orientation=turned, heading_known=t >= 2) for t in range(4))
+    page_of(tmp_path / "r.html", "", {}, {"ekf": run}, None)
+    assert data_of(tmp_path / "r.html")["runs"][0]["poses"]["heading"] == [None, None, 90, 90]
+
+
+def test_a_picture_marks_a_value_between_two_gaps():
+    t = np.array([*np.arange(0, 10, 0.1), 20, *np.arange(30, 40, 0.1)])
+    axes = Figure().subplots()
+    plots.draw_series(axes, {"ekf": (t, np.where(t == 20, 9.0, 1.0))}, np.array([0, 40.0]))
+    (line,) = axes.lines
+    assert line.get_ydata()[line.get_markevery()].tolist() == [9.0]
 
 
 def test_a_picture_tells_ids_of_any_script_apart(tmp_path):
