@@ -19,7 +19,7 @@ OVERRIDES = {
     "anchors": ("anchors_file", str, "CSV or YAML file of the anchors' positions"),
     "filter": ("filter", str, "The filter's name; link_state by default"),
     "range_topic": ("driver.topic", str, "The UWB driver's topic; uwb/range by default"),
-    "port": ("driver.port", str, "A radio to read directly: a serial device, or udp://HOST:PORT"),
+    "port": ("driver.port", str, "A radio to read directly: a serial device, or a udp://, tcp:// or socket:// address"),
     "use_sim_time": ("use_sim_time", bool, "true: take the time from /clock"),
     "autostart": ("autostart", bool, "false: wait for a lifecycle manager"),
 }

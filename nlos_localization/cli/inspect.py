@@ -25,15 +25,14 @@ from nlos_localization.measurements import Imu, Measurement, Odometry, Position,
 
 EXAMINED = 100_000  # measurements, from the start
 TRACKED = 50_000  # of those
-_LISTENING = 6.0  # s
 _MOST_ANCHORS = 40
 _PLACES_ANCHORS = re.compile(r"anchors_file|anchors\..*\.position")
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    add_input_arguments(parser, False, "a recording, a bag, a log, or a radio's serial device or udp://HOST:PORT")
+    add_input_arguments(parser, False, "a recording, a bag, a log, or a radio's serial device or network address")
     parser.add_argument(
-        "--duration", type=float, metavar="S", help=f"for which to listen to a radio; default: {_LISTENING:g}"
+        "--duration", type=float, metavar="S", help="seconds to listen to a radio; default: 6 after its first reading"
     )
     parser.epilog = "The output is a parameter file: keep it with > params.yaml"
 
@@ -41,7 +40,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     overrides = overrides_from(arguments)
     found: list[Finding] = []
-    port = re.sub(r"^udp:/+", "udp://", str(arguments.input))
+    port = re.sub(r"^(udp|tcp|socket):/+", r"\1://", str(arguments.input))
     if is_port(port):
         overrides["driver.port"] = port
     elif arguments.duration is not None:
@@ -56,8 +55,7 @@ def run(arguments: Namespace) -> None:
     try:
         source: RecordedSource
         if is_port(port):
-            duration = _LISTENING if arguments.duration is None else arguments.duration
-            source = Listening(load_settings(arguments.params, overrides), arguments.anchors, duration)
+            source = Listening(load_settings(arguments.params, overrides), arguments.anchors, arguments.duration)
         else:
             source = open_input(arguments.input, arguments.params, arguments.anchors, overrides, need_anchors=False)
     except InputError:

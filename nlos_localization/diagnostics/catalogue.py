@@ -229,6 +229,9 @@ PROBLEMS = {
     "unreadable_ranges": Entry("The range messages cannot be read", "{advice}", severe=True),
     "driver_note": Entry("The range messages leave a doubt", "{advice}"),
     "port_unavailable": Entry("The radio on {port} cannot be read, and is tried again", "{advice}", severe=True),
+    "port_shared": Entry(
+        "Another program has {port} open, and may take some of its lines", "Close {programs}, or read its topic instead"
+    ),
     "unknown_lines": Entry(
         "The radio on {port} sends lines without a reading, such as {line}",
         "Check driver.baud and that it is a tag, or give a pattern in driver.format",

@@ -51,11 +51,11 @@ def anchors_from_settings(settings: Settings) -> Anchors:
 def distinct(positions: dict[str, Vector3]) -> Anchors:
     """Without the placeholders of anchors that were never surveyed: 99999, or one point for several."""
     counts = Counter(positions.values())
-    return {
-        name: position
-        for name, position in positions.items()
-        if counts[position] == 1 and all(math.isfinite(value) and value != _UNKNOWN_COORDINATE for value in position)
-    }
+    return {name: position for name, position in positions.items() if counts[position] == 1 and is_surveyed(position)}
+
+
+def is_surveyed(position: Vector3) -> bool:
+    return all(math.isfinite(value) and value != _UNKNOWN_COORDINATE for value in position)
 
 
 def write_anchors(path: Path | str, anchors: Mapping[str, Iterable[float]]) -> None:

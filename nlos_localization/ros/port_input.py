@@ -17,6 +17,7 @@ from nlos_localization.io.anchors import Anchors
 from nlos_localization.io.drivers.topics import DEFAULT_TOPIC
 from nlos_localization.io.radios.lines import LineParser, stamped
 from nlos_localization.io.radios.port import Port
+from nlos_localization.io.radios.starter import is_prompt
 from nlos_localization.measurements import Measurement
 from nlos_localization.ros.polling import Arrival, resolve
 from nlos_localization.ros.range_input import NO_ANCHORS
@@ -38,8 +39,9 @@ class PortInput:
         self._lines = node.create_publisher(String, topic, 1000)
         self.dropped, self.inboxes = self._parser.dropped, [self]
         self._unframed: Counter[str] = Counter()  # counted by the port's thread
-        self._port = Port(settings, self._unframed)
-        self._latest = -float("inf"), ""  # when, and which line
+        self._port = Port(settings, self._unframed, anchors)
+        self._unknown_since: float | None = None  # when the lines without a reading began
+        self._unknown_line = ""  # the latest of them, once they have gone on for too long
 
     @property
     def carried_anchors(self) -> Anchors:
@@ -60,18 +62,26 @@ class PortInput:
         self._port.take()
 
     def read(self, line: str, receipt: float, _: Any) -> list[Measurement]:
-        line, skipped = stamped(receipt, line), self.dropped["other_line"]
-        self._lines.publish(String(data=line))
-        readings, self._latest = self._parser.parse(line, receipt), (time.monotonic(), line.partition(" ")[2])
-        if self.dropped["other_line"] == skipped:
-            self._port.understood = time.monotonic()
+        published, understood = stamped(receipt, line), self._parser.understood
+        self._lines.publish(String(data=published))
+        readings = self._parser.parse(published, receipt)
+        if self._parser.understood > understood:
+            self._unknown_since, self._unknown_line = None, ""
+        elif not is_prompt(line):
+            self._unknown_since = self._unknown_since or time.monotonic()
+            if time.monotonic() - self._unknown_since > _PATIENCE:
+                self._unknown_line = line
         return readings
 
     def problems(self) -> Iterator[Problem]:
         if self._port.fault:
             yield problem("port_unavailable", port=self._port.name, advice=self._port.fault)
-        elif self._latest[0] - self._port.understood > _PATIENCE:
-            yield problem("unknown_lines", port=self._port.name, line=ascii(self._latest[1][:60]))
+        elif self._unknown_line:
+            yield problem("unknown_lines", port=self._port.name, line=ascii(self._unknown_line[:60]))
+        if programs := self._port.shared_with:
+            yield problem("port_shared", port=self._port.name, programs=", ".join(programs))
+        for note in self._parser.notes:
+            yield problem("driver_note", advice=note)
 
     def close(self) -> None:
         self._port.close()

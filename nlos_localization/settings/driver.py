@@ -3,8 +3,18 @@
 from nlos_localization.core.setting import Setting
 
 _PORTS_AND_LOGS = (
-    Setting("driver.port", "", "A radio to read directly: a serial device, or udp://HOST:PORT to listen on."),
-    Setting("driver.baud", 0, "Of that device. 0: 115200, or 921600 for the format nooploop.", "", 0, 20_000_000),
+    Setting(
+        "driver.port",
+        "",
+        "A radio to read directly: a serial device, udp://HOST:PORT or tcp://HOST:PORT to listen on, "
+        "or socket://HOST:PORT to connect to.",
+    ),
+    Setting("driver.baud", 0, "The serial device's speed. 0: try the usual speeds.", "", 0, 20_000_000),
+    Setting(
+        "driver.start_command",
+        "",
+        "The command that is sent to a silent radio. Empty: start a DWM1001 or a DWM3001CDK. none: send nothing.",
+    ),
     Setting("driver.format", "auto", "Of the lines from a port, a String topic or a log: a name, or a pattern."),
     Setting("driver.positions", False, "Use the radio's own positions, where its lines have ranges too."),
     Setting("driver.rate", 0.0, "Rounds of ranges in a log without times. 0: 10.", "Hz", 0.0, 10_000.0),

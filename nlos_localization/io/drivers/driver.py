@@ -8,12 +8,13 @@ from collections.abc import Iterable
 from functools import cache
 from typing import Any, TypeAlias
 
-from nlos_localization.io.anchors import MAX_ANCHORS, Anchors, distinct
+from nlos_localization.io.anchors import Anchors
 from nlos_localization.io.drivers.fields import Slot
 from nlos_localization.io.drivers.layout import MessageLayout
 from nlos_localization.io.drivers.positions import POSITION_TYPES, PositionDriver
 from nlos_localization.io.drivers.presets import CAUTIONS, describe, short_name
 from nlos_localization.io.drivers.topics import match_topic
+from nlos_localization.io.heard_anchors import HeardAnchors
 from nlos_localization.io.ids import IdMatcher
 from nlos_localization.io.messages import seconds
 from nlos_localization.io.radios.lines import LineParser
@@ -41,7 +42,7 @@ class Driver:
         self._anchor_id, self._tag_id = IdMatcher(self._configured), IdMatcher(settings["tags.ids"])
         self._slot_ids: tuple[str, ...] = self.description.get("slot_ids", ())
         self._checked, self._slots = False, 0
-        self._positions: Anchors = {}
+        self._heard = HeardAnchors()
         self._last: dict[tuple[str, str | None], float] = {}
         self._ids_in = cache(lambda name: match_topic(self.description["topic"].lstrip("~/"), name) or {})
 
@@ -52,7 +53,7 @@ class Driver:
     @property
     def anchors(self) -> Anchors:
         """The positions that the messages have given so far."""
-        return distinct(self._positions)
+        return self._heard.positions()
 
     def ranges(self, message: Any, receipt_time: float, topic: str = "") -> list[Range | RangeDifference]:
         """The fresh readings in a message. Those without a stamp get `receipt_time`."""
@@ -99,8 +100,8 @@ class Driver:
                 else self._ends(message, (before,), topic)[0]
             )
             return RangeDifference(self._time(message, slot, receipt_time), anchor, reference, distance, tag)
-        if layout.anchor_position and (anchor in self._positions or len(self._positions) < MAX_ANCHORS):
-            self._positions[anchor] = layout.anchor_position(message, slot)
+        if layout.anchor_position:
+            self._heard.add(anchor, layout.anchor_position(message, slot))
         return Range(
             self._time(message, slot, receipt_time),
             anchor,

@@ -13,8 +13,9 @@ from typing import Any
 
 from nlos_localization.core.columns import HEIGHT, LENGTH
 from nlos_localization.core.errors import InputError
-from nlos_localization.io.anchors import MAX_ANCHORS, Anchors, distinct
+from nlos_localization.io.anchors import Anchors
 from nlos_localization.io.columns import Placed, place_columns
+from nlos_localization.io.heard_anchors import HeardAnchors
 from nlos_localization.io.ids import IdMatcher, listed
 from nlos_localization.io.logs.headings import ColumnGroup, channels_of, given_columns, time_column
 from nlos_localization.io.logs.text import USUAL_RATE
@@ -34,7 +35,7 @@ class TableLog:
     def __init__(self, path: Path, settings: Settings, anchors: Anchors, in_folder: bool = False) -> None:
         self.path, self._settings = path, settings
         self.dropped: Counter[str] = Counter()
-        self._positions: Anchors = {}
+        self._heard = HeardAnchors()
         self._anchor_id, self._tag_id = IdMatcher(anchors), IdMatcher(settings["tags.ids"])
         layout, first_row, self._channels = _find_layout(path, settings, anchors, path.stem * in_folder)
         unit, time = LENGTH.get(settings["driver.unit"], 1.0), time_column(layout.headings, first_row)
@@ -68,7 +69,7 @@ class TableLog:
 
     @property
     def anchors(self) -> Anchors:
-        return distinct(self._positions)
+        return self._heard.positions()
 
     def measurements(self) -> Iterator[Measurement]:
         """Without times, a new round begins with a row that repeats a link."""
@@ -103,8 +104,8 @@ class TableLog:
         anchor, tag = self._anchor_id(_id(cells["anchor"])), self._tag_id(_id(cells.get("tag", ""))) or None
         if "difference" in cells:
             return RangeDifference(t, anchor, self._anchor_id(_id(cells["reference"])), value, tag)
-        if {"x", "y", "z"} <= cells.keys() and (anchor in self._positions or len(self._positions) < MAX_ANCHORS):
-            self._positions[anchor] = cells["x"], cells["y"], cells["z"]
+        if {"x", "y", "z"} <= cells.keys():
+            self._heard.add(anchor, (cells["x"], cells["y"], cells["z"]))
         if value == 0.0:
             self.dropped["zero"] += 1
             return None

@@ -79,7 +79,7 @@ class TextLog:
                 yield from framer.lines(
                     (block.encode() if isinstance(block, str) else block).removeprefix(b"\xef\xbb\xbf")
                 )
-        yield from framer.lines(b"\n")
+        yield from framer.last_lines()
 
 
 def _split(line: str) -> tuple[float, str]:

@@ -7,6 +7,7 @@ import socket
 import threading
 import tty
 from contextlib import suppress
+from itertools import cycle
 
 import pytest
 from commands import command
@@ -105,10 +106,23 @@ def test_json_by_udp_among_noise(start, probe):
         probe.until(lambda: is_at(poses, 3.0, 2.0), "a pose", meanwhile=send)
 
 
-@pytest.mark.parametrize("port", ["udp://:5000", "udp://127.0.0.1", "tcp://127.0.0.1:5000"])
+@pytest.mark.parametrize("port", ["udp://:5000", "udp://127.0.0.1", "http://127.0.0.1:5000"])
 def test_it_listens_only_where_it_is_told(start, port):
     node = start("localization_node", {**LISTED, "driver.port": port})
     assert node.wait() == 2 and "udp://HOST:PORT" in node.output
+
+
+def test_a_listeners_positions_by_tcp_need_no_anchors(start, probe):
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        server.settimeout(60)
+        start("localization_node", {**GROUND, "driver.port": "socket://{}:{}".format(*server.getsockname())})
+        poses, jitter = probe.listen(Odometry, "nlos_localization/odometry"), cycle((0.0, 0.01, 0.02))
+        with server.accept()[0] as client:
+
+            def send():
+                client.sendall(f"POS,0,C584,{3 + next(jitter):.2f},2.00,0.00,88,x0D\r\n".encode())
+
+            probe.until(lambda: is_at(poses, 3.0, 2.0), "a pose", meanwhile=send)
 
 
 def test_differences_as_text(start, probe):
