@@ -144,6 +144,15 @@ def test_the_readout_has_all_blocked_anchors_and_warnings_in_view(sparse):
     assert all(map(in_window, sparse.boxes("#readout tr, #readout .warning")))
 
 
+def test_a_readout_that_is_too_long_gives_up_the_clear_links_first(sparse):
+    sparse.page.evaluate("document.getElementById('readout').style.maxHeight = '135px'")
+    sparse.point_at(45)
+    lines = sparse.readout(), sparse.blocked_anchors(), sparse.texts("#readout .warning code")
+    sparse.page.evaluate("document.getElementById('readout').style.maxHeight = ''")
+    assert "Clear links: 9" in lines[0]
+    assert lines[1:] == (["A7"], ["anchor_silent A1", "anchor_silent A2"])
+
+
 def test_a_click_pins_the_moment(sparse):
     sparse.mouse.click(*sparse.pixel("links", 80))
     sparse.point_at(20)
@@ -225,6 +234,15 @@ def test_a_comparison_has_the_plan_and_every_filters_warnings_and_track(comparis
         assert {"near", "far"} <= set(comparison.traces(panel))
 
 
+def test_a_box_takes_a_filter_out_of_the_comparison_and_puts_it_back(comparison):
+    box = comparison.page.get_by_label("far", exact=True)
+    box.uncheck()
+    without = set(comparison.traces("error")), comparison.axis("error", "y")
+    box.check()
+    assert "far" not in without[0] and without[1] == pytest.approx([0, 0.11])
+    assert "far" in comparison.traces("error")
+
+
 def test_each_quantity_is_drawn_once(comparison):
     drawn = comparison.page.eval_on_selector_all("svg", "all => all.map((svg) => svg.closest('.panel, #map')?.id)")
     over_time = ["warnings", "links", "error", "radius", "x", "y", "z", "speed", "residuals"]
@@ -246,7 +264,12 @@ def test_switching_the_filter_keeps_the_moment_and_the_zoom_and_a_double_click_g
     assert "far at 30.0 s" in comparison.readout() and comparison.blocked_anchors() == [MARKUP]
     assert "anchor_moved" in comparison.readout() and "anchor_frozen" not in comparison.readout()
 
-    comparison.mouse.dblclick(*comparison.pixel("links", 25))
+    comparison.page.keyboard.down("Shift")
+    comparison.drag(comparison.pixel("links", 35), comparison.pixel("links", 25))
+    comparison.page.keyboard.up("Shift")
+    assert comparison.axis("y", "x") == pytest.approx([30, 50], abs=0.3)
+
+    comparison.mouse.dblclick(*comparison.pixel("links", 35))
     comparison.mouse.dblclick(*comparison.pixel("map", 5, 6))
     assert comparison.axis("y", "x") == [0, 60] and "pinned" not in comparison.readout()
     for panel in ("y", "map"):

@@ -58,4 +58,4 @@ def page_data(
 
 def _warning_data(row: WarningRow, axis: TimeAxis) -> dict[str, Any]:
     spans = [{"start": axis.shown(s.start), "end": axis.shown(s.end), "message": s.message} for s in row.spans]
-    return {"code": row.code, "subject": row.subject, "spans": spans}
+    return {"code": row.code, "subject": row.subject, "spans": spans, "total": row.total}

@@ -30,6 +30,8 @@ function isInView(x, y) {
   return mapView.x[0] <= x && x <= mapView.x[1] && mapView.y[0] <= y && y <= mapView.y[1];
 }
 
+const anchorsInView = () => data.anchors.filter(({ x, y }) => isInView(x, y));
+
 // The box around the anchors, the truth and the chosen track. A track that runs far away is left to leave it.
 function wholeMap() {
   const { poses, truth } = state.run;
@@ -117,7 +119,8 @@ function drawMap() {
     key.push(swatch(TRUTH_COLOUR, "truth"));
   }
   if (data.anchors.length) {
-    const marker = { symbol: "triangle-up", size: 14, color: INK, line: { color: "#fff", width: 1.5 } };
+    const size = anchorsInView().length > MOST_NAMES ? 7 : 14;
+    const marker = { symbol: "triangle-up", size, color: INK, line: { color: "#fff", width: 1.5 } };
     const [x, y] = ["x", "y"].map((axis) => data.anchors.map((anchor) => anchor[axis]));
     traces.push({ name: "anchors", mode: "markers", x, y, marker });
     key.push(make("span", {}, "▲ anchor"));
@@ -134,7 +137,8 @@ function drawMap() {
     xaxis: axis("x"),
     yaxis: axis("y"),
   });
-  const area = `left: ${MAP_MARGIN.l}px; top: ${MAP_MARGIN.t}px; width: ${mapView.width}px; height: ${mapView.height}px`;
+  const { width, height } = mapView;
+  const area = `left: ${MAP_MARGIN.l}px; top: ${MAP_MARGIN.t}px; width: ${width}px; height: ${height}px`;
   byId("map-overlay").style = area;
   byId("map-names").style = area;
   drawAnchorNames();
@@ -142,7 +146,7 @@ function drawMap() {
 }
 
 function drawAnchorNames() {
-  const inView = data.anchors.filter(({ x, y }) => isInView(x, y));
+  const inView = anchorsInView();
   const labels = [];
   for (const anchor of inView.length > MOST_NAMES ? [] : inView) {
     const [x, y] = toPixels(anchor.x, anchor.y);

@@ -8,7 +8,8 @@ function poseLines(row) {
   const place = (...names) => `(${names.map((name) => fixed(poses[name][row], 2)).join(", ")}) m`;
   let pose = `● Pose ${place("x", "y", "z")}`;
   if (fixed(poses.t[row], 1) !== fixed(state.moment, 1)) pose += ` at ${fixed(poses.t[row], 1)} s`;
-  if (poses.heading) pose += isKnown(poses.heading[row]) ? `, heading ${fixed(poses.heading[row], 0)}°` : ", heading unknown";
+  const heading = poses.heading?.[row];
+  pose += isKnown(heading) ? `, heading ${fixed(heading, 0)}°` : ", heading unknown";
   if (isKnown(poses.radius[row])) pose += `, 95 % radius ${fixed(poses.radius[row], 2)} m`;
   if (!score) return [pose];
   if (!isKnown(poses.error[row])) return [pose, "The truth does not cover this pose."];
@@ -20,7 +21,8 @@ function linkTable(links) {
   const line = (tag, className, ...texts) => make("tr", { className }, ...texts.map((text) => make(tag, {}, text)));
   const lines = links.map((link) => {
     const status = link.blocked ? "blocked" : "clear";
-    return line("td", status, linkLabel(link), status, link.blocked ? fixed(link.bias, 2) : "", fixed(link.residual, 2));
+    const bias = link.blocked ? fixed(link.bias, 2) : "";
+    return line("td", status, linkLabel(link), status, bias, fixed(link.residual, 2));
   });
   return make("table", {}, line("th", "", "anchor", "link", "bias (m)", "residual (m)"), ...lines);
 }
@@ -41,6 +43,19 @@ function warningLines() {
     const label = make("code", {}, warningLabel(row));
     return make("p", { className: "warning", title: span.message }, label, ` ${spanText(span)}: ${span.message}`);
   });
+}
+
+// Until the read-out fits the window: first each warning keeps one line, then the clear links are only counted.
+function shortenReadout(links) {
+  const readout = byId("readout");
+  const overflows = () => readout.scrollHeight > readout.clientHeight;
+  readout.classList.remove("brief");
+  readout.classList.toggle("brief", overflows());
+  const blocked = links.filter((link) => link.blocked);
+  if (overflows() && blocked.length < links.length) {
+    const count = make("div", {}, `Clear links: ${links.length - blocked.length}`);
+    readout.querySelector(".links").replaceWith(linkTables(blocked), count);
+  }
 }
 
 function drawMoment() {
@@ -64,8 +79,6 @@ function drawMoment() {
     silent.length ? make("div", {}, `No recent range: ${silent.join(", ")}`) : "",
     ...warningLines(),
   );
-  // Where the whole messages do not fit, each warning keeps one line.
-  readout.classList.remove("brief");
-  readout.classList.toggle("brief", readout.scrollHeight > readout.clientHeight);
+  shortenReadout(links);
   drawMapMoment(row, links);
 }

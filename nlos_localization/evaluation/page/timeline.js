@@ -1,6 +1,7 @@
 // The panels over time. Each has its own time axis, and all show the same times.
 
 const LETTER_PIXELS = 6.6; // about the width of a letter on an axis
+const AXIS_NUMBER_LETTERS = 11; // that the left margin has room for
 const ROW_PIXELS = 15;
 const PLOT_PIXELS = 92;
 const LEAST_BAR_PIXELS = 3;
@@ -15,7 +16,7 @@ const LEAST_RESIDUAL_SCALE = 0.3; // m
 
 const linkLabel = (link) => shortened(link.name, 14);
 const rowLabels = data.runs.flatMap((run) => [...run.warnings.map(warningLabel), ...run.links.anchors.map(linkLabel)]);
-const longestLabel = Math.max(8, ...rowLabels.map((label) => label.length));
+const longestLabel = Math.max(AXIS_NUMBER_LETTERS, ...rowLabels.map((label) => label.length));
 const TIME_MARGIN = { l: Math.round(LETTER_PIXELS * longestLabel) + 6, r: 14, t: 7, b: 20 }; // px
 
 function secondsPerPixel() {
@@ -34,7 +35,8 @@ function timeLayout(pixels, yaxis, more = {}) {
 
 function rowsLayout(labels, more) {
   const ticks = { tickvals: [...labels.keys()], ticktext: labels.map(plotlyText) };
-  return timeLayout(ROW_PIXELS * labels.length, { ...ticks, range: [labels.length - 0.5, -0.5], showgrid: false }, more);
+  const yaxis = { ...ticks, range: [labels.length - 0.5, -0.5], showgrid: false };
+  return timeLayout(ROW_PIXELS * labels.length, yaxis, more);
 }
 
 function warningsPanel() {
@@ -54,11 +56,13 @@ function warningsPanel() {
       name: plotlyText(warningLabel(row)), type: "bar", orientation: "h", width: 0.86,
       base: bars.map((bar) => bar.base), x: bars.map((bar) => bar.length), y: bars.map(() => index),
       text: bars.map((bar) => bar.text), textposition: "inside", insidetextanchor: "middle", constraintext: "none",
-      textangle: 0, textfont: { size: 10, color: INK }, marker: { color: AMBER, line: { color: "#b9861a", width: 0.5 } },
+      textangle: 0, textfont: { size: 10, color: INK },
+      marker: { color: AMBER, line: { color: "#b9861a", width: 0.5 } },
     };
   });
   const layout = rowsLayout(warnings.map(warningLabel), { barmode: "overlay" });
-  return { id: "warnings", title: "Warnings", traces, layout };
+  const key = warnings.some((row) => row.spans.length < row.total) ? ["only the longest are drawn"] : [];
+  return { id: "warnings", title: "Warnings", key, traces, layout };
 }
 
 // A row for each link, coloured by one of its quantities.
@@ -76,7 +80,8 @@ function linkPlot(quantity, colorscale, zmin, zmax) {
 
 function linksPanel() {
   if (!state.run.links.anchors.length) return null;
-  const key = [swatch(PALE_GREEN, "clear"), swatch(AMBER, "uncertain"), swatch(RED, "blocked"), swatch("#fff", "no range")];
+  const shades = { clear: PALE_GREEN, uncertain: AMBER, blocked: RED, "no range": "#fff" };
+  const key = Object.entries(shades).map(([meaning, colour]) => swatch(colour, meaning));
   return { id: "links", title: "Links", key, ...linkPlot("nlos", NLOS_COLOURS, 0, 1) };
 }
 
