@@ -13,6 +13,8 @@ LENGTH = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "in": 0.0254}
 LENGTH |= {prefix + word: factor for word in ("meter", "metre", "meters", "metres")
            for prefix, factor in (("", 1.0), ("centi", 0.01), ("milli", 0.001))}  # fmt: skip
 TIME = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+TIME |= {word: factor for prefix, factor in (("milli", 1e-3), ("micro", 1e-6), ("nano", 1e-9))
+         for word in (f"{prefix}s", f"{prefix}seconds")} | {"msec": 1e-3, "usec": 1e-6, "nsec": 1e-9}  # fmt: skip
 SPEED = {"m/s": 1.0, "cm/s": 0.01, "mm/s": 0.001, "km/h": 1 / 3.6}
 ACCELERATION = {"m/s2": 1.0, "g": GRAVITY, "mg": GRAVITY / 1000}
 TURN_RATE = {"rad/s": 1.0, "deg/s": math.pi / 180, "dps": math.pi / 180}
@@ -28,7 +30,7 @@ class Column(NamedTuple):
     aliases: tuple[str, ...] = ()
 
 
-T = Column("t", TIME, aliases=("time", "timestamp", "stamp", "datetime", "millis"))
+T = Column("t", TIME, aliases=("time", "timestamp", "stamp", "datetime", "millis", "micros"))
 XYZ = tuple(Column(axis, LENGTH) for axis in "xyz")
 ANCHOR = Column("anchor", kind=str, aliases=("anchor_id", "id", "mac_address", "mac", "address", "beacon", "beacon_id"))
 RANGE = Column("range", LENGTH, aliases=("distance", "dist"))

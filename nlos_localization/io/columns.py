@@ -17,9 +17,17 @@ class Placed(NamedTuple):
     column: Column
     position: int
     factor: float
+    unit: str = ""  # empty unless the file states it
 
 
 _BRACKETED = re.compile(r"(.*?)\s*(?:in\s+)?[(\[](.*)[)\]]")
+_UNIT_AT_END = (
+    _BRACKETED,
+    re.compile(r"(.*?)(?: in |[ _/,.-]+)(?!in$)([^\W\d_]+)"),  # range_mm, but not the anchor dock_in
+    re.compile(r"(.*[a-z\d])(?!In$)([A-Z][A-Za-z]+)"),  # rangeMm
+    re.compile(r"(.*)[ _(\[]([cm]m)(?![^\W\d_]).*"),  # range_mm_raw, range_mm[0]
+    re.compile(r"()(.+)"),  # mm
+)
 
 
 def named_columns(headings: Sequence[str], columns: Sequence[Column]) -> dict[str, list[tuple[int, str]]]:
@@ -45,7 +53,24 @@ def place_columns(headings: Sequence[str], columns: Sequence[Column]) -> list[Pl
         if unit and column.units and unit not in column.units:
             known = ", ".join(list(column.units)[:6])
             raise InputError(f"the unit in '{headings[index].strip()}' is not known: use one of {known}")
-        placed.append(Placed(column, index, column.units.get(unit, 1.0)))
+        unit = unit or stated_unit(headings[index], column)[1]
+        placed.append(Placed(column, index, column.units.get(unit, 1.0), unit))
+    return placed
+
+
+def stated_unit(heading: str, column: Column) -> tuple[str, str]:
+    """Any heading without the unit at its end, and that unit; an empty one if it ends in none of this column's."""
+    for pattern in _UNIT_AT_END:
+        if (found := pattern.fullmatch(heading.strip())) and (unit := _plain(found[2])) in column.units:
+            return found[1], unit
+    return heading.strip(), ""
+
+
+def with_stated_unit(placed: Placed, header_rows: Sequence[Sequence[str]]) -> Placed:
+    """The column with the unit that any row of the header states for it, whatever that row calls the column."""
+    for row in () if placed.unit else header_rows:
+        if unit := stated_unit(row[placed.position], placed.column)[1]:
+            return placed._replace(factor=placed.column.units[unit], unit=unit)
     return placed
 
 

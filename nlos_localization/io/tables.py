@@ -7,21 +7,22 @@ import io
 import logging
 import math
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
-from itertools import chain, islice, repeat
+from itertools import chain, compress, islice, repeat
 from pathlib import Path
 from typing import Any, NamedTuple, TextIO
 
 import numpy as np
 
 from nlos_localization.core.arrays import Array
-from nlos_localization.core.columns import TIME, Column
+from nlos_localization.core.columns import Column
 from nlos_localization.core.errors import InputError
 from nlos_localization.io.atomic import atomic_text
 from nlos_localization.io.cells import decimal_mark, parse_flag, parse_number, parse_text, text_cell, trimmed
+from nlos_localization.io.clocks import Clock, clock_of_dates, clock_of_numbers
 from nlos_localization.io.columns import Placed, named_columns, place_columns, with_units
-from nlos_localization.io.stamps import date_seconds, time_unit
+from nlos_localization.io.stamps import date_seconds
 from nlos_localization.io.text import open_text
 
 _log = logging.getLogger(__name__)
@@ -30,6 +31,8 @@ _LONGEST_LINE = 1 << 17  # characters
 _CHUNK, _CHUNK_TEXT = 2048, 1 << 20  # rows; characters
 _READ_TEXT = 1 << 13  # characters that are read at a time
 _BATCH = 64  # lines that are added to a chunk at a time
+_DAMAGED = 0.1  # share of a log's rows that may be damaged; more point to a wrong layout
+_CELL_LINES = 4  # that a quoted cell in a log may span; a stray quotation mark must not swallow more
 DELIMITERS = ",;\t| "
 _SPREADSHEET_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]")
 
@@ -50,6 +53,7 @@ class Table:
 
     With `gaps`, as in a sensor's log, an empty number is NaN and a last line that was cut off is left out.
     Without, each required cell must be filled, and finite. `headings` stands in for a header that the format lacks.
+    With a `layout` it is a radio's log, whose damaged rows are left out and counted as long as they are few.
     """
 
     def __init__(
@@ -60,12 +64,15 @@ class Table:
         headings: Sequence[str] = (),
         layout: Layout | None = None,
         time_unit: str = "",
+        rate: float = 0.0,
     ) -> None:
         self.path = Path(path)
         self.notes: list[str] = []
         self._gaps = gaps
         self._mark: str | None = None
-        self._is_log, self._time_unit = layout is not None, time_unit
+        self._is_log, self._time_unit, self._rate = layout is not None, time_unit, rate
+        self.clock: Clock | None = None  # once the first rows have been read
+        self.damaged_rows = 0  # in the latest pass
         found = layout or ((0, " ", list(headings)) if headings else self._find_header(columns))
         self._header_line, self._delimiter, self._headings = found[0], found[1], found[2]
         try:
@@ -84,12 +91,29 @@ class Table:
 
     def chunks(self) -> Iterator[dict[str, list[Any]]]:
         """Runs of rows, by column. The column `line` has their line numbers."""
-        for lines, cells in self._blocks():
+        damaged: dict[int, InputError] = {}  # by line, since the last chunk
+        first_damage, damaged_rows = None, 0
+        seconds = None
+        for lines, cells in self._blocks(damaged):
             if self._mark is None:
                 numeric = (placed.position for placed in self._placed if placed.column.kind is float)
                 self._mark = decimal_mark(cell for position in numeric for cell in cells[position] if ":" not in cell)
-            chunk = {placed.column.name: self._parse(placed, cells[placed.position], lines) for placed in self._placed}
-            yield {**chunk, "line": list(lines)}
+            chunk = {each.column.name: self._parse(each, cells[each.position], lines, damaged) for each in self._placed}
+            chunk["line"] = list(lines)
+            if damaged:
+                is_sound = [line not in damaged for line in lines]
+                chunk = {name: list(compress(values, is_sound)) for name, values in chunk.items()}
+                first_damage, damaged_rows = first_damage or damaged[min(damaged)], damaged_rows + len(damaged)
+                if damaged_rows > max(1, _DAMAGED * (max(*damaged, *lines, 0) - self._header_line)):
+                    raise first_damage
+                self._note(f"damaged rows are left out; the first is {first_damage}")
+                damaged.clear()
+            self.damaged_rows = damaged_rows
+            if chunk.get("t"):
+                seconds = seconds or self._clock_of(chunk["t"], cells).reader()
+                chunk["t"] = self._in_seconds(chunk["t"], seconds)
+            if chunk["line"]:
+                yield chunk
 
     def _find_header(self, columns: Sequence[Column]) -> tuple[int, str, list[str]]:
         required = [column.name for column in columns if column.required]
@@ -117,7 +141,7 @@ class Table:
         cause = "has no header that fits" if any(map(trimmed, lines)) else "is empty"
         raise InputError(f"{self.path} {cause}: its first line should name the columns {wanted}")
 
-    def _blocks(self) -> Iterator[Block]:
+    def _blocks(self, damaged: dict[int, InputError]) -> Iterator[Block]:
         cut: list[InputError] = []  # of a short row, which is forgiven if it is the last
         line = self._header_line
         with open_text(self.path) as file:
@@ -125,6 +149,9 @@ class Table:
             while texts := _next_lines(lines):
                 if not cut and (cells := self._split_plain(texts)):
                     yield range(line + 1, line + 1 + len(texts)), cells
+                elif self._is_log:
+                    rows = self._split_log(texts, line, damaged)
+                    yield list(rows), list(zip(*rows.values())) or [()] * len(self._headings)
                 else:
                     quotes = sum(text.count('"') for text in texts)
                     room = _LONGEST_LINE
@@ -182,6 +209,35 @@ class Table:
         except csv.Error as error:
             raise self.error(line + 1, f"{error}; look for a stray quotation mark") from None
 
+    def _split_log(self, texts: list[str], before: int, damaged: dict[int, InputError]) -> dict[int, list[str]]:
+        """The sound rows of a log, by line. Each line is split by itself, so that its damage reaches no other."""
+        texts = [text.replace("\0", "") for text in texts]
+        if self._delimiter == " ":
+            texts = [text.strip().replace("\t", " ") for text in texts]
+        width, start = len(self._headings), 0
+        rows: dict[int, list[str]] = {}
+        short: dict[int, InputError] = {}
+        while start < len(texts):
+            line, lines = before + start + 1, texts[start : start + _CELL_LINES]
+            reader = csv.reader(lines, delimiter=self._delimiter, skipinitialspace=True, strict=True)
+            start += 1
+            try:
+                row = next(reader)
+                start += reader.line_num - 1
+                if not self._is_filler(row):
+                    if len(row) < width:
+                        short[line] = self.error(line, f"{len(row)} cells under a header of {width}")
+                    self._fit(row, line)
+                    rows[line] = row
+            except csv.Error as error:
+                damaged[line] = self.error(line, f"{error}; look for a stray quotation mark")
+            except InputError as error:
+                damaged[line] = error
+        # Where many rows are short, their logger leaves empty cells out. So does rostopic, whose arrays vary in length.
+        if len(short) <= max(1, _DAMAGED * len(rows)) < len(rows) and not self._headings[0].startswith("%"):
+            damaged |= short
+        return rows
+
     def _is_filler(self, row: list[str]) -> bool:
         """Whether this is a blank row, a comment or the header again."""
         cells = [trimmed(cell) for cell in row]
@@ -203,7 +259,10 @@ class Table:
         row[:] = (row + [""] * width)[:width]
         return None
 
-    def _parse(self, placed: Placed, cells: Sequence[str], lines: Sequence[int]) -> list[Any]:
+    def _parse(
+        self, placed: Placed, cells: Sequence[str], lines: Sequence[int], damaged: dict[int, InputError]
+    ) -> list[Any]:
+        """A column's values. Stamps stay in the file's unit."""
         column = placed.column
         mark = self._mark or self._likely_mark(placed, cells)
         values: list[Any] | None = None
@@ -212,36 +271,62 @@ class Table:
                 values = list(map(float, cells))
         if values is None:
             parsed: dict[str, Any] = {}
+            causes: dict[str, str] = {}
             for cell in dict.fromkeys(cells):
                 try:
                     if column.name == "t" and (date := date_seconds(cell)) is not None:
-                        parsed[cell], self._time_unit = date, "s"
+                        parsed[cell] = date
                     elif column.kind is float:
                         parsed[cell] = parse_number(cell, mark)
                     else:
                         parsed[cell] = parse_flag(cell) if column.kind is bool else parse_text(cell)
                 except InputError as error:
-                    raise self.error(lines[cells.index(cell)], f"{column.name}: {error}") from None
+                    name = self._headings[placed.position].strip("- ") if self._is_log else column.name
+                    parsed[cell], causes[cell] = math.nan, f"{name or placed.position + 1}: {error}"
+            for line, cell in zip(lines, cells) if causes else ():
+                if cell in causes:
+                    damaged.setdefault(line, self.error(line, causes[cell]))
+                    if not self._is_log:
+                        raise damaged[line]
             values = list(map(parsed.__getitem__, cells))
         if column.required and not self._gaps:
             for line, value in zip(lines, values):
                 if value in ("", None) or (column.kind is float and not math.isfinite(value)):
                     raise self.error(line, f"{column.name} is empty or not finite: fill it in, or remove the row")
-        factor = self._seconds_in(values) if column.name == "t" and placed.factor == 1.0 else placed.factor
-        if factor == 1.0:
+        if placed.factor == 1.0 or column.name == "t":
             return values
-        divisor = 1 / factor  # 4485 / 1000 is exactly the 4.485 of a file in metres; 4485 * 0.001 is not
+        divisor = 1 / placed.factor  # 4485 / 1000 is exactly the 4.485 of a file in metres; 4485 * 0.001 is not
         divisor = round(divisor) if math.isclose(divisor, round(divisor)) else divisor
         return [value / divisor for value in values]
 
-    def _seconds_in(self, stamps: list[float]) -> float:
-        if not self._time_unit:
-            self._time_unit = time_unit(stamps, by_steps=self._is_log)
-            if self._time_unit != "s":
-                self._note(
-                    f"the times in {self.path.name} are taken to be in {self._time_unit}: if not, head them as 't (us)'"
-                )
-        return TIME[self._time_unit]
+    def _clock_of(self, stamps: list[float], cells: Sequence[Sequence[str]]) -> Clock:
+        if self.clock:
+            return self.clock
+        placed = self._placed[self.names.index("t")]
+
+        def all_stamps() -> Iterator[float]:
+            for lines, block in self._blocks({}):
+                yield from self._parse(placed, block[placed.position], lines, {})
+
+        is_date = 2 * sum(1 for cell in cells[placed.position] if ":" in cell) > len(stamps)
+        if is_date:
+            self.clock = clock_of_dates(stamps)
+        else:
+            unit = placed.unit or self._time_unit
+            self.clock = clock_of_numbers(stamps, all_stamps, unit, self._is_log, self._rate)
+        text = f"the times in {self.path.name} are taken to be {self.clock.meaning}"
+        is_guess = self.clock.is_digits or (self.clock.per_second != 1 and not (placed.unit or self._time_unit))
+        if self.clock.doubt and self._gaps:
+            self._note(f"{text}; {self.clock.doubt}")
+        elif is_date and self.clock.wraps:
+            self._note(f"{text}: for their date to count, write it as 2024-12-31")
+        elif is_guess:
+            self._note(f"{text}: if not, head them with their unit, as 't (us)'")
+        return self.clock
+
+    def _in_seconds(self, stamps: list[float], seconds: Callable[[float], float]) -> list[float]:
+        is_plain = self.clock and self.clock.per_second == 1 and not self.clock.wraps
+        return stamps if is_plain else list(map(seconds, stamps))
 
     def _note(self, text: str) -> None:
         self.notes += [] if text in self.notes else [text]

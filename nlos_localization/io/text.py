@@ -15,6 +15,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_PLAIN = bytes(range(0x20, 0x7F)) + b"\t\r\n"
+_NOISE = 0.05  # share of the bytes
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
@@ -45,6 +47,11 @@ def encoding_of(path: Path) -> str | None:
     return next((name for mark, name in _MARKS if start.startswith(mark)), None)
 
 
+def _is_text_with_noise(start: bytes) -> bool:
+    """Whether nearly all bytes are plain text, as in a serial capture with a few bytes of noise."""
+    return len(start.translate(None, _PLAIN)) <= _NOISE * len(start)
+
+
 def open_text(path: Path) -> TextIO:
     """Open UTF-8, UTF-16 or UTF-32 text, with a byte-order mark or without. Other bytes are read as Windows-1252."""
     if path.is_dir():
@@ -56,7 +63,7 @@ def open_text(path: Path) -> TextIO:
     if start.startswith(_WORKBOOKS):
         raise InputError(f"{path} is a workbook or an archive, not text: save it as CSV")
     encoding = encoding_of(path)
-    if encoding is None and b"\0" in start:
+    if encoding is None and b"\0" in start and not _is_text_with_noise(start):
         even, odd = start[::2].count(0), start[1::2].count(0)
         if max(even, odd) < len(start) / 4 or min(even, odd) > len(start) / 20:
             raise InputError(f"{path} is not a text file")

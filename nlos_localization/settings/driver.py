@@ -42,7 +42,11 @@ DRIVER: tuple[Setting, ...] = (
     Setting(
         "driver.difference", "", "In its place: path of a difference, the distance to the anchor less the reference's."
     ),
-    Setting("driver.reference", "", "Path of that reference's id; previous: the anchor in the slot before."),
+    Setting(
+        "driver.reference",
+        "",
+        "Path of that reference's id. previous: the anchor in the slot before. tdoa2: the one before in a ring of 8.",
+    ),
     Setting("driver.unit", "", "Unit of the range: m, cm or mm."),
     Setting("driver.anchor", "", "Path of the anchor's id; index: its slot in the array; topic: the topic names it."),
     Setting("driver.slot_ids", (), "The anchor in each slot, where driver.anchor is index. Empty: 0, 1, 2 and so on."),

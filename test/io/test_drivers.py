@@ -1,6 +1,7 @@
 """Each preset on a generated type with the fields that its driver publishes."""
 
 import math
+import re
 
 import pytest
 import yaml
@@ -20,6 +21,9 @@ DEFINITIONS = {
     "LinktrackNodeframe5": NODEFRAME,
     "LinktrackTagframe0": "uint8 id; float32[3] dis_arr",
     "LinktrackAnchorframe0": "LinktrackTagframe0[] nodes",
+    "LinktrackAoaNodeframe0": NODEFRAME,
+    "Node4Tag": "uint8 id; Node[] anchors",
+    "LinktrackNodeframe4": "uint8 id; Node4Tag[] tags",
     "Anchor": f"string id; {POINT} location; float32 dist; float32 distance",
     "UWBMeas": "Anchor[] measurements",
     "Uwb": f"{HEADER}; Anchor[] ranges",
@@ -73,6 +77,8 @@ CASES = {
     "LinktrackNodeframe5": (NODES, RECEIVED._replace(**POWERS)),
     "LinktrackTagframe0": ({"id": 7, "dis_arr": [0, 2.5, 0]}, RECEIVED._replace(tag="7")),
     "LinktrackAnchorframe0": ({"nodes": [{}, {"id": 7, "dis_arr": [0, 2.5, 0]}]}, RECEIVED._replace(tag="7")),
+    "LinktrackNodeframe4": ({"tags": [{"id": 7, "anchors": [{"id": 1, "dis": 2.5}]}]}, RECEIVED._replace(tag="7")),
+    "LinktrackAoaNodeframe0": ({"id": 7, "nodes": [{**NODES["nodes"][0], "role": 2}]}, RECEIVED._replace(**POWERS)),
     "UWBMeas": ({"measurements": [{"id": "0010", "dist": 2.5}]}, Range(RECEIPT, "0010", 2.5)),
     "Uwb": ({"ranges": [{"id": "C5A1", "distance": 2.5}]}, Range(STAMP, "C5A1", 2.5)),
     "TagDistance": ({"distance": [4.0, 2.5], "valid": [False, True]}, STAMPED),
@@ -125,8 +131,30 @@ def test_each_preset_reads_its_type(name):
 
 def test_differences_by_their_ids_and_around_a_ring_of_slots():
     assert read(message("Tdoa", idA=1, idB=2, data=0.0)) == [RangeDifference(STAMP, "2", "1", 0.0)]
-    ring = read(message("LogDataGeneric", values=[0.5, -0.25, 0.0]), {"driver.preset": "loco_tdoa2"}, "012")
+    whole_ring = {"driver.preset": "loco_tdoa2", "driver.reference": "previous"}
+    ring = read(message("LogDataGeneric", values=[0.5, -0.25, 0.0]), whole_ring, "012")
     assert ring == [RangeDifference(STAMP, "0", "2", 0.5), RangeDifference(STAMP, "1", "0", -0.25)]
+
+
+@pytest.mark.parametrize(
+    ("slot_ids", "pairs"),
+    [("", "07 10 21 32 43 54"), ("234567", "21 32 43 54 65 76"), ("ABCDEFGH", "AH BA CB DC ED FE")],
+)
+def test_a_crazyflies_six_differences_are_each_against_the_anchor_before_in_a_ring_of_eight(slot_ids, pairs):
+    settings = {"driver.preset": "loco_tdoa2", "driver.slot_ids": list(slot_ids)}
+    found = read(message("LogDataGeneric", values=[0.5] * 6), settings, set(pairs) - {" "})
+    assert " ".join(each.anchor + each.reference for each in found) == pairs
+
+
+@pytest.mark.parametrize("name", ["TwoWayRangeStamped", "DeviceRange", "UwbRange", "Ranging"])
+def test_a_preset_of_ros_1_reads_the_port_to_ros_2_whose_fields_have_no_capitals(name):
+    def ported(text):
+        return re.sub(r"\b\w+(?=;|$)", lambda field: re.sub(r"(?<=[a-z])(?=[A-Z])", "_", field[0]).lower(), text)
+
+    values, expected, *settings = CASES[name]
+    types = Types({f"ros2_port/msg/{name}": ported(DEFINITIONS[name])})
+    example = types.new(f"ros2_port/msg/{name}", header=header(STAMP), **{ported(key): values[key] for key in values})
+    assert read(example, *settings) == [expected]
 
 
 def test_three_ranges_packed_into_a_point():

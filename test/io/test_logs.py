@@ -6,9 +6,13 @@ import struct
 import numpy as np
 import pytest
 from commands import command
+from hypothesis import given
+from hypothesis import settings as hypothesis_settings
+from hypothesis import strategies as st
 
-from nlos_localization import Height, InputError, Position, Range, RangeDifference
+from nlos_localization import Height, InputError, Position, Range, RangeDifference, Settings
 from nlos_localization.io.input import open_input
+from nlos_localization.io.logs.opening import open_log
 
 START = 1_700_000_000
 ANCHORS = {"1": (0.0, 0.0, 2.0), "2": (8.0, 0.0, 2.0), "3": (8.0, 6.0, 0.5)}
@@ -173,3 +177,95 @@ def test_real_logs_are_taken_as_they_are(shared, name):
 def test_a_log_can_be_sent_to_the_processes_of_compare(tmp_path, lines):
     source = opened(tmp_path, lines, anchors="time" in lines[0])
     assert list(pickle.loads(pickle.dumps(source)).ranges()) == list(source.ranges()) != []
+
+
+def centimetres(value):
+    return str(round(100 * value))
+
+
+@pytest.mark.parametrize(
+    ("lines", "settings"),
+    [
+        (["Time_ms,Peer,Measured_Range_cm"], {"driver_columns": ["t", "anchor", "range"]}),
+        (["uptimeMs,peer,measuredCm"], {"driver_columns": ["t", "anchor", "range"]}),
+        (["when,who,how far", "ms,,cm"], {"driver_columns": ["t", "anchor", "range"]}),
+        (["t,anchor,range", "[ms],-,[cm]"], {}),
+        (["millis,anchor,range (cm)"], {"driver_unit": "mm", "driver_time_unit": "us"}),
+    ],
+)
+def test_a_unit_in_the_header_is_never_lost(tmp_path, lines, settings):
+    rows = (f"{5000.5 + 1000 * t},{name},{centimetres(value)}" for t, name, value in ROWS)
+    assert_rows(opened(tmp_path, [*lines, *rows], **settings), 5.0005)
+
+
+def test_units_of_columns_for_each_anchor_and_of_seconds_and_metres_count_too(tmp_path):
+    cells = wide(cell=centimetres)
+    assert_rows(opened(tmp_path, ["t,1_CM,2 [cm],3 in cm", *cells]))
+    for heading in ("ranging.distance{}_cm", "dis_arr[{}] (cm)", "dis_cm[{}]"):
+        first = list(opened(tmp_path, [",".join(["t", *map(heading.format, ANCHORS)]), *cells]).ranges())[:3]
+        assert [each.range for each in first] == ROUNDS[0][1]
+    assert_rows(opened(tmp_path, ["t,a_cm,b_cm,c_cm", *cells], driver_columns=["t", "anchors"]))
+    stated = opened(tmp_path, ["t (s),anchor,range_m", "0,1,4.0", "50,1,4.5"], driver_unit="mm")
+    assert list(stated.ranges()) == [Range(0, "1", 4.0), Range(50, "1", 4.5)]
+    lines = opened(tmp_path, ["time_us,line", *(f"{1e6 * t + 0.5},{les(values)}" for t, values in ROUNDS)], False)
+    assert_rows(lines, 0.0)
+
+
+LOG_ROWS = [f"{START + k / 10},{1 + k % 3},{4 + k / 100},-80" for k in range(30)]
+
+
+@given(
+    st.integers(0, len(LOG_ROWS) - 1), st.integers(0, 20), st.sampled_from([b"", *map(str.encode, ',"\0\n#x'), b"\xf3"])
+)
+@hypothesis_settings(max_examples=100)
+def test_one_damaged_row_costs_that_row_alone(tmp_path_factory, row, at, byte):
+    path = tmp_path_factory.getbasetemp() / "damaged.csv"
+    rows = [each.encode() for each in LOG_ROWS]
+    rows[row] = rows[row][:at] + byte + rows[row][at + 1 :]
+    path.write_bytes(b"\n".join([b"t,anchor,range,rssi", *rows, b""]))
+    found = set(open_log(path, Settings(), ANCHORS).measurements())
+    sound = {Range(START + k / 10, str(1 + k % 3), 4 + k / 100, None, -80) for k in range(30) if k != row}
+    assert sound <= found and len(found) <= 30
+
+
+def test_damaged_rows_are_named_and_many_are_refused(tmp_path):
+    source = opened(tmp_path, ["t,anchor,range,rssi", *LOG_ROWS[:9], f"{START},1,4", "x,y,z,0", *LOG_ROWS[9:]])
+    assert len(list(source.ranges())) == 30 and source.dropped == {"malformed": 2}
+    assert "line 11: 3 cells under a header of 4" in " ".join(source.notes)
+    with pytest.raises(InputError, match="line 2: range: '4.0m' is not a number"):
+        opened(tmp_path, ["t,anchor,range", *(f"{t},{name},{value}m" for t, name, value in ROWS)])
+
+
+def test_a_torn_first_row_does_not_refute_the_given_columns(tmp_path):
+    assert_rows(opened(tmp_path, ["5,7.25", *wide()], driver_columns=["t", "anchors"]))
+
+
+EXPORTS = {
+    "Nooploop": (
+        "%time,field.role,field.id,"
+        + ",".join(f"field.nodes{k}.{name}" for k in "01" for name in ("role", "id", "dis")),
+        f"{ns(0)},2,7,1,2,4.5,2,1,0.9",
+    ),
+    "Nooploop by PlotJuggler": (
+        "__time,/uwb/id," + ",".join(f"/uwb/nodes[{k}]/{name}" for k in "01" for name in ("role", "id", "dis")),
+        f"{START},7.000,1.000,2.000,4.5,2.000,1.000,0.9",
+    ),
+    "PX4": ("timestamp,mac,mac_dest,status,distance", f"{START}000000,7,2,0,4.5", f"{START}000000,7,1,33,0.9"),
+    "gtec": ("%time,field.anchorId,field.tagId,field.range,field.seq,field.rss", f"{ns(0)},2,7,4500,1,0"),
+    "Marvelmind": ("%time,field.address_hedge,field.address_beacon,field.distance_m", f"{ns(0)},7,2,4.5"),
+    "a table in metres with gtec's names": ("time,anchor_id,tag_id,range,rss", f"{START},2,7,4.5,0"),
+}
+
+
+@pytest.mark.parametrize("name", EXPORTS)
+def test_an_export_is_read_by_its_drivers_preset(tmp_path, name):
+    assert list(opened(tmp_path, EXPORTS[name]).ranges()) == [Range(START, "2", 4.5, "7")]
+
+
+def test_a_crazyflies_sampled_variables_give_each_reading_once(tmp_path):
+    rows = ["5000,0,0.5", "5010,0,0.5", "5020,0.75,0.5"]
+    ranges = [Range(5.0, "2", 0.5), Range(5.02, "1", 0.75)]
+    assert list(opened(tmp_path, ["Timestamp,ranging.distance1,ranging.distance2", *rows]).ranges()) == ranges
+    assert list(opened(tmp_path, ["%time,field.values1,field.values2,field.values3", *rows]).ranges()) == ranges
+    differences = opened(tmp_path, ["Timestamp,tdoa2.d1-2,tdoa2.d2-3", *rows]).measurements()
+    assert list(differences) == [RangeDifference(5.0, "3", "2", 0.5), RangeDifference(5.02, "2", "1", 0.75)]

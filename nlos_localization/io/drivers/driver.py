@@ -22,6 +22,7 @@ from nlos_localization.measurements import Range, RangeDifference
 from nlos_localization.settings import Settings
 
 _MAX_LINKS = 10_000  # whose last range is remembered
+_TDOA2_RING = 8  # anchors in Bitcraze's TDoA2, each measured against the one before
 
 
 class Driver:
@@ -93,12 +94,7 @@ class Driver:
         if self.description.get("drop_repeats") and self._repeats((anchor, tag), distance):
             return "stale"
         if "difference" in self.description:
-            before = (slot[-1] - 1) % self._slots if slot else 0
-            reference = (
-                self._anchor_id(as_id(layout.reference(message, slot)))
-                if layout.reference
-                else self._ends(message, (before,), topic)[0]
-            )
+            reference = self._reference(message, slot, topic)
             return RangeDifference(self._time(message, slot, receipt_time), anchor, reference, distance, tag)
         if layout.anchor_position:
             self._heard.add(anchor, layout.anchor_position(message, slot))
@@ -131,6 +127,17 @@ class Driver:
         if anchor == "":
             self._note(f"{description['anchor']} is empty, so it names no anchor: set driver.anchor or driver.topic")
         return self._anchor_id(anchor), None if tag is None else self._tag_id(tag)
+
+    def _reference(self, message: Any, slot: Slot, topic: str) -> str:
+        if self._layout.reference:
+            return self._anchor_id(as_id(self._layout.reference(message, slot)))
+        index = slot[-1] if slot else 0
+        if self.description["reference"] != "tdoa2":
+            return self._ends(message, ((index - 1) % self._slots,), topic)[0]
+        # A message holds at most six of the ring's eight differences, so the ring does not close within it.
+        if self._slot_ids[index:] and set(self._slot_ids) <= set(map(str, range(_TDOA2_RING))):
+            return self._anchor_id((int(self._slot_ids[index]) - 1) % _TDOA2_RING)
+        return self._ends(message, ((index - 1) % _TDOA2_RING,), topic)[0]
 
     def _number_slots(self, count: int) -> None:
         """Slots count from 0, unless there is an anchor for each and these count from 1."""

@@ -28,6 +28,21 @@ _COMPARISONS = {
 }
 
 
+def spelling(name: str) -> str:
+    """A name without case and underscores. ROS 2 allows no capitals, so a port has anchor_id for anchorId."""
+    return name.replace("_", "").lower()
+
+
+def _field(message: Any, name: str) -> Any:
+    try:
+        return getattr(message, name)
+    except AttributeError:
+        for own in _declared_types(message):
+            if spelling(own) == spelling(name):
+                return getattr(message, own)
+        raise
+
+
 class FieldPath:
     """Such as `nodes[].dis`. [] runs over an array, in step with the [] of the message's other paths."""
 
@@ -44,7 +59,7 @@ class FieldPath:
     def __call__(self, message: Any, slot: Slot) -> Any:
         value, depth = message, 0
         for name, index in self._steps:
-            value = getattr(value, name)
+            value = _field(value, name)
             if index == -1:
                 value = value[slot[depth]]
                 depth += 1
@@ -57,11 +72,11 @@ class FieldPath:
         found: list[tuple[Slot, Any]] = [((), message)]
         for name, index in self._steps:
             if index == -1:
-                found = [((*slot, i), item) for slot, value in found for i, item in enumerate(getattr(value, name))]
+                found = [((*slot, i), item) for slot, value in found for i, item in enumerate(_field(value, name))]
             elif index is None:
-                found = [(slot, getattr(value, name)) for slot, value in found]
+                found = [(slot, _field(value, name)) for slot, value in found]
             else:
-                found = [(slot, getattr(value, name)[index]) for slot, value in found]
+                found = [(slot, _field(value, name)[index]) for slot, value in found]
         return found
 
 
@@ -97,13 +112,8 @@ def condition(text: str, path: Callable[[str], FieldPath]) -> Getter:
 
 def list_fields(message: Any, prefix: str = "") -> dict[str, Any]:
     """The path of each field of an rclpy or rosbags message, with a value of it; None for an empty array."""
-    if hasattr(message, "get_fields_and_field_types"):
-        types = message.get_fields_and_field_types()
-    else:  # rosbags gives defaults to the constants alone
-        members = dataclasses.fields(message) if dataclasses.is_dataclass(message) else ()
-        types = {member.name: "" for member in members if member.default is dataclasses.MISSING}
     fields = {}
-    for name, declared in types.items():
+    for name, declared in _declared_types(message).items():
         value, path = getattr(message, name), prefix + name
         if hasattr(value, "__len__") and not isinstance(value, (str, bytes)):
             value, path = value[0] if len(value) else _new_item(declared), path + "[]"
@@ -112,6 +122,14 @@ def list_fields(message: Any, prefix: str = "") -> dict[str, Any]:
         else:
             fields.update(list_fields(value, path + "."))
     return fields
+
+
+def _declared_types(message: Any) -> dict[str, str]:
+    """The type of each field of an rclpy message. For a rosbags message, the types are empty."""
+    if hasattr(message, "get_fields_and_field_types"):
+        return message.get_fields_and_field_types()
+    members = dataclasses.fields(message) if dataclasses.is_dataclass(message) else ()
+    return {member.name: "" for member in members if member.default is dataclasses.MISSING}  # constants have defaults
 
 
 def is_stamp(value: Any) -> bool:

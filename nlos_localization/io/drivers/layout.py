@@ -8,11 +8,19 @@ from typing import Any
 
 from nlos_localization.core.errors import InputError
 from nlos_localization.io.drivers.advice import fields_of, how_to_describe
-from nlos_localization.io.drivers.fields import FieldPath, Getter, PackedPaths, condition, is_stamp, list_fields
+from nlos_localization.io.drivers.fields import (
+    FieldPath,
+    Getter,
+    PackedPaths,
+    condition,
+    is_stamp,
+    list_fields,
+    spelling,
+)
 from nlos_localization.io.drivers.presets import Description
 
 _PER_METRE = {"m": 1.0, "cm": 100.0, "mm": 1000.0}
-_WORDS = ("none", "index", "topic", "previous")
+_WORDS = ("none", "index", "topic", "previous", "tdoa2")
 _KINDS: dict[str, tuple[Callable[[Any], bool], str]] = {
     "stamp": (is_stamp, "a ROS time; for a device's own clock write none, and the time of receipt is used"),
     **dict.fromkeys(
@@ -60,9 +68,9 @@ class MessageLayout:
 
     def check(self, message: Any) -> None:
         """Refuse paths that this message does not have, or that lead to the wrong kind of thing."""
-        fields = list_fields(message)
+        fields = {spelling(name): value for name, value in list_fields(message).items()}
         for key, path in self._paths:
-            name = path.general
+            name = spelling(path.general)
             inside = [field for field in fields if field.startswith(name + ".")]
             unseen = any(value is None and name.startswith(field + ".") for field, value in fields.items())
             is_point = key == "anchor_position" and (inside or name + "[]" in fields)

@@ -1,5 +1,6 @@
 # How each driver's message is read. A preset is named after its type, without the package, since ports rename that.
 # The keys are those of the driver.* parameters. `type` and `topic` say where a preset of another name applies.
+# A field's name is matched without regard to case and underscores, since ports to ROS 2 must change both.
 
 # Standard types
 Range:
@@ -27,6 +28,18 @@ LinktrackNodeframe2: &nodeframe
   fp_power: nodes[].fp_rssi
 LinktrackNodeframe3: *nodeframe
 LinktrackNodeframe5: *nodeframe
+LinktrackNodeframe4:
+  range: tags[].anchors[].dis
+  unit: m
+  anchor: tags[].anchors[].id
+  tag: tags[].id
+LinktrackAoaNodeframe0: # a base on the robot ranges to tags, so every node counts
+  range: nodes[].dis
+  unit: m
+  anchor: nodes[].id
+  tag: id
+  rx_power: nodes[].rx_rssi
+  fp_power: nodes[].fp_rssi
 LinktrackTagframe0:
   range: dis_arr[]
   unit: m
@@ -77,11 +90,11 @@ LogDataGeneric: # crazyswarm2, logging ranging.distanceN
   unit: m
   anchor: index
   drop_repeats: true
-loco_tdoa2: # the same type, logging tdoa2.d7-0, d0-1 and so on, in that order
+loco_tdoa2: # the same type, logging tdoa2.d7-0, d0-1 and so on, in that order; a log block holds six
   difference: values[]
   unit: m
   anchor: index
-  reference: previous
+  reference: tdoa2
   drop_repeats: true
 Tdoa: # cf_msgs
   difference: data

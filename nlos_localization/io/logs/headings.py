@@ -9,13 +9,15 @@ from typing import NamedTuple
 
 from nlos_localization.core.columns import ANCHOR, DIFFERENCE, POWER, RANGE, REFERENCE, TAG, XYZ, Column, T
 from nlos_localization.core.errors import InputError
-from nlos_localization.io.columns import Placed, named_columns, place_columns
+from nlos_localization.io.columns import Placed, named_columns, place_columns, stated_unit
 from nlos_localization.io.ids import IdMatcher, listed
 from nlos_localization.settings import Settings
 
 _RANGE = RANGE._replace(aliases=(*RANGE.aliases, "dis", "distance_from_tag", "ranges", "distances", "dis_arr", "data"))
 _FIELDS = (
-    ANCHOR._replace(aliases=("idb", *ANCHOR.aliases, "to_id", "responder_id", "destination_id", "addr", "frame_id")),
+    ANCHOR._replace(
+        aliases=("idb", "mac_dest", *ANCHOR.aliases, "to_id", "responder_id", "destination_id", "addr", "frame_id")
+    ),
     TAG._replace(aliases=(*TAG.aliases, "from_id", "requester_id")),
     Column("rx_power", POWER, aliases=("rssi", "rx_rssi", "rss")),
     Column("fp_power", POWER, aliases=("rssi_fp", "fp_rssi")),
@@ -23,9 +25,13 @@ _FIELDS = (
     *XYZ,
 )
 _TIMES = T._replace(aliases=(*T.aliases, "t_tdoa", "date", "seconds"))
+_ROUND = Column(
+    "round",
+    required=False,
+    aliases=("seq", "sequence", "sequence_number", "seq_num", "block", "block_index", "counter"),
+)
 _ITEM = re.compile(r"(.*?)[\[.]?(\d+)\]?")  # of an array
 _BITCRAZE = re.compile(r"d(\d+)-(\d+)")
-_UNIT = re.compile(r"(.*?)(?:\s*[(\[](m|cm|mm)[)\]]|_(m|cm|mm))?")
 _RANGE_WORDS = re.compile(r"(?i)(^|[\s_./-])(ranges?|distances?|dist|dis|to|anchor|uwb|d|r)(?=$|[\s_./-]|\d)")
 _EXPANSIONS = "anchors", "anchors*tags", "tags*anchors"
 
@@ -48,6 +54,12 @@ def time_column(headings: Sequence[str], first_row: Sequence[str]) -> Placed | N
     return None
 
 
+def counter_column(headings: Sequence[str]) -> Placed | None:
+    """The column that may count the rounds."""
+    found = named_columns([_path(heading)[-1] for heading in headings], [_ROUND])
+    return Placed(_ROUND, found["round"][0][0], 1.0) if found else None
+
+
 def channels_of(headings: Sequence[str], settings: Settings, anchors: Collection[str], name: str) -> list[ColumnGroup]:
     """`name` is the file's, which may say whose ranges it has."""
     paths, ids = [_path(heading) for heading in headings], IdMatcher(anchors)
@@ -62,23 +74,18 @@ def channels_of(headings: Sequence[str], settings: Settings, anchors: Collection
         ]
     wide = {k: named for k, heading in enumerate(headings) if (named := _named_anchor(heading, anchors, ids))}
     if len(wide) > 1:
-        return [
-            ColumnGroup({"range": Placed(RANGE, k, RANGE.units[unit])}, {"anchor": anchor})
-            for k, (anchor, unit) in wide.items()
-        ]
+        return [ColumnGroup({"range": Placed(RANGE, k, 1.0)}, {"anchor": anchor}) for k, anchor in wide.items()]
     channels = [channel for k in range(len(paths)) if (channel := _channel(k, paths, settings, anchors, name))]
     if channels or (channels := _positions(paths)):
         return channels
     unnamed = [
         (k, _bare(heading))
         for k, heading in enumerate(headings)
-        if not named_columns(paths[k][-1:], [_TIMES, *_FIELDS])
+        if not named_columns(paths[k][-1:], [_TIMES, _ROUND, *_FIELDS])
     ]
     if anchors or len(unnamed) < 3 or len(unnamed) == len(headings):
         return []
-    return [
-        ColumnGroup({"range": Placed(RANGE, k, RANGE.units[unit])}, {"anchor": each}) for k, (each, unit) in unnamed
-    ]
+    return [ColumnGroup({"range": Placed(RANGE, k, 1.0)}, {"anchor": each}) for k, each in unnamed]
 
 
 def given_columns(settings: Settings, anchors: Collection[str], width: int) -> tuple[list[str], list[ColumnGroup]]:
@@ -105,7 +112,7 @@ def _channel(
 ) -> ColumnGroup | None:
     """If this column is a range or a difference: with the fields beside it, in its message or its array's item."""
     *parents, leaf = paths[index]
-    item = _ITEM.fullmatch(leaf)
+    item = _ITEM.fullmatch(leaf) or _ITEM.fullmatch(stated_unit(leaf, RANGE)[0])
     slot = int(item[2]) if item and item[1] else None
     if not (values := place_columns([item[1] if item and slot is not None else leaf], [_RANGE, DIFFERENCE])):
         return None
@@ -130,10 +137,9 @@ def _channel(
         return ColumnGroup(columns, {})
     columns.pop("anchor", None)
     if slot is not None:
-        return ColumnGroup(
-            columns,
-            {"anchor": settings["driver.slot_ids"][slot:][0] if settings["driver.slot_ids"][slot:] else ids(slot)},
-        )
+        slot_ids = settings["driver.slot_ids"]
+        anchor = slot_ids[slot] if slot < len(slot_ids) else ids(slot)
+        return ColumnGroup(columns, {"anchor": anchor}, repeats=parents[-1:] == ["ranging"])  # a Crazyflie's variables
     return ColumnGroup(columns, {"anchor": named[0] if named else name}) if named or name else None
 
 
@@ -147,18 +153,15 @@ def _positions(paths: list[list[str]]) -> list[ColumnGroup]:
     return [ColumnGroup({placed.column.name: placed for placed in place_columns(leaves, wanted)}, {})]
 
 
-def _named_anchor(heading: str, anchors: Collection[str], ids: IdMatcher) -> tuple[str, str] | None:
-    text, unit = _UNIT.fullmatch(heading.strip())[1], _bare(heading)[1]  # type: ignore[index]
-    return next(
-        ((ids(each), unit) for each in (heading.strip(), text, _bare(heading)[0]) if ids(each) in anchors), None
-    )
+def _named_anchor(heading: str, anchors: Collection[str], ids: IdMatcher) -> str | None:
+    spellings = heading.strip(), stated_unit(heading, RANGE)[0], _bare(heading)
+    return next((ids(each) for each in spellings if ids(each) in anchors), None)
 
 
-def _bare(heading: str) -> tuple[str, str]:
-    """Without the words around an id, as in range_A1 (mm); and the unit."""
-    found = _UNIT.fullmatch(heading.strip())
-    text, unit = (found[1], found[2] or found[3] or "m") if found else (heading, "m")
-    return _RANGE_WORDS.sub("", text).strip(" _./-") or text, unit
+def _bare(heading: str) -> str:
+    """The heading without its unit and the words around an id: A1 of range_A1 (mm)."""
+    text = stated_unit(heading, RANGE)[0] or heading.strip()
+    return _RANGE_WORDS.sub("", text).strip(" _./-") or text
 
 
 def _path(heading: str) -> list[str]:

@@ -1,4 +1,4 @@
-"""A log of what a radio printed, with or without a time before each line."""
+"""A log of what a radio printed, with or without a time beside each line."""
 
 from __future__ import annotations
 
@@ -8,21 +8,24 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
-from typing import Any
 
-from nlos_localization.core.columns import TIME
+from nlos_localization.core.columns import T
 from nlos_localization.io.anchors import Anchors
-from nlos_localization.io.radios.framing import Framer
+from nlos_localization.io.clocks import Clock, clock_of_dates, clock_of_numbers
+from nlos_localization.io.columns import stated_unit
+from nlos_localization.io.logs.prefixes import Prefix, find_prefix
+from nlos_localization.io.logs.rounds import USUAL_RATE, Row, counter_step, spread_over_seconds, timed_by_rounds
+from nlos_localization.io.radios.formats import FORMATS, is_continuation
+from nlos_localization.io.radios.framing import Framer, without_colours
 from nlos_localization.io.radios.lines import LineParser
-from nlos_localization.io.stamps import DATE, date_seconds, time_unit
 from nlos_localization.io.text import encoding_of
 from nlos_localization.measurements import Measurement
 from nlos_localization.settings import Settings
 
-USUAL_RATE = 10.0  # Hz
 _BLOCK = 1 << 16  # bytes
-_SAMPLE, _SAMPLE_BLOCKS = 2000, 128  # lines and blocks at the start, by which the format is told
-_LEADING = re.compile(rf"[\s\[\"'@]*(?P<time>{DATE.pattern}|\d+(?:\.\d+)?)[\]\"']?(?:\s*(?:,|;|->)|:?\s)\s*")
+_SAMPLE_LINES, _SAMPLE_BLOCKS = 2000, 128  # at the start, by which the format is told
+_SAMPLE_ROWS = 500  # lines with readings, by which the time is told
+_BOARD_PERIODS = 4, 2000  # ms: a board's clock is believed if a round takes between these
 
 
 class TextLog:
@@ -31,18 +34,24 @@ class TextLog:
     def __init__(self, path: Path, settings: Settings, anchors: Anchors) -> None:
         self.path, self._settings, self._configured = path, settings, anchors
         self._parser = LineParser(settings, anchors)
-        start = map(_split, islice(self._lines(Counter(), _SAMPLE_BLOCKS), _SAMPLE))
-        useful = [stamp for stamp, text in start if self._parser.parse(text, 0.0)]
-        self.format = self._parser.format
-        self.is_stamped = 2 * sum(map(math.isfinite, useful)) > len(useful)
-        unit = settings["driver.time_unit"] or time_unit(useful, by_steps=True)
-        self._per_second, self._rate = round(1.0 / TIME[unit]), settings["driver.rate"] or USUAL_RATE
-        times = (
-            f"times in {unit} (driver.time_unit)"
-            if self.is_stamped
-            else f"no times, so {self._rate:g} Hz (driver.rate)"
-        )
-        self.notes = [f"{path.name} is read as {self.format} lines, with {times}"]
+        start = list(islice(self._lines(Counter(), _SAMPLE_BLOCKS), _SAMPLE_LINES))
+        sample = [line for line in start if not is_continuation(line)]
+        if settings["driver.format"] in ("", "auto", *FORMATS):  # these are found behind any prefix; a pattern may not
+            sample = list(islice(filter(self._has_reading, sample), _SAMPLE_ROWS))
+        self._prefix = find_prefix(sample, self._has_reading)
+        self.format, self.is_stamped = self._parser.format, self._prefix is not None
+        self._clock = Clock()
+        self._counter, self._per_second, self._step = "", settings["driver.rate"] or USUAL_RATE, 1
+        times = ""
+        if self._prefix:
+            times = self._find_clock(self._prefix, sample, start[0])
+        elif self.format:
+            times = self._find_counter()
+        self._note = f"{path.name} is read as {self.format} lines, with {times}"
+
+    @property
+    def notes(self) -> list[str]:
+        return [self._note, *self._parser.notes]
 
     @property
     def dropped(self) -> Counter[str]:
@@ -57,35 +66,76 @@ class TextLog:
         return self.format in ("dwm1001", "pattern")
 
     def measurements(self) -> Iterator[Measurement]:
-        """Without times, a new round begins with a line that repeats a link."""
-        self._parser = parser = LineParser(self._settings, self._configured)
-        rounds = 0
-        links: set[tuple[Any, ...]] = set()
-        for line in self._lines(parser.dropped):
-            stamp, text = _split(line) if self.is_stamped else (math.nan, line)
-            readings = parser.parse(text, stamp / self._per_second)
-            if self.is_stamped:
-                yield from readings
-            elif readings:
-                these = {(getattr(each, "anchor", ""), getattr(each, "tag", "")) for each in readings}
-                repeats = len(these) > 1 or bool(these & links)
-                rounds, links = rounds + (repeats and bool(links)), these if repeats else links | these
-                yield from (each._replace(t=rounds / self._rate) for each in readings)
+        self._parser = LineParser(self._settings, self._configured)
+        rows = self._rows(self._parser, self._counter)
+        if not self.is_stamped:
+            return timed_by_rounds(rows, self._per_second, self._step, self._settings["tags.ids"])
+        if self._clock.is_coarse:
+            return spread_over_seconds(rows)
+        return (reading for row in rows for reading in row.readings)
+
+    def _has_reading(self, line: str) -> bool:
+        before = self._parser.understood
+        self._parser.parse(line, 0.0)
+        return self._parser.understood > before
+
+    def _find_clock(self, prefix: Prefix, sample: list[str], first_line: str) -> str:
+        """Work out what the stamps mean. Returns that in words."""
+        stamps = [stamp for stamp, text in map(prefix.split, sample) if self._has_reading(text)]
+        if prefix.is_date:
+            self._clock = clock_of_dates(stamps)
+        else:
+            headings = [] if first_line in sample else re.split(r"[,;\t]", first_line)
+            stated = [*map(prefix.unit, sample), *(stated_unit(each, T)[1] for each in headings)]
+            unit = next(filter(None, stated), self._settings["driver.time_unit"])
+
+            def all_stamps() -> Iterator[float]:
+                return (prefix.split(line)[0] for line in self._lines(Counter()))
+
+            self._clock = clock_of_numbers(stamps, all_stamps, unit, True, self._settings["driver.rate"])
+        words = f"times {self._clock.meaning}"
+        if not prefix.is_date:
+            words += " (driver.time_unit)"
+        if self._clock.is_coarse:
+            words += "; they are whole seconds, so the rounds in each are spread over it"
+        return "; ".join(filter(None, (words, self._clock.doubt)))
+
+    def _find_counter(self) -> str:
+        """Choose the radio's clock, its count of rounds, or the rounds as they are seen. Returns that in words."""
+
+        def step_of(counter: str) -> int:
+            rows = self._rows(LineParser(self._settings, self._configured), counter, _SAMPLE_BLOCKS)
+            return counter_step(list(islice(rows, _SAMPLE_ROWS)))
+
+        if not self._settings["driver.rate"] and _BOARD_PERIODS[0] <= (step := step_of("millis")) <= _BOARD_PERIODS[1]:
+            self._counter, self._per_second, self._step = "millis", 1000.0, step
+            return f"the times of the radio's own clock: {1000 / step:.3g} Hz (driver.rate overrides it)"
+        if step_of("round"):
+            self._counter = "round"
+            return f"no times, so the radio's count of rounds at {self._per_second:g} Hz (driver.rate)"
+        return f"no times, so {self._per_second:g} Hz (driver.rate)"
+
+    def _rows(self, parser: LineParser, counter: str, most_blocks: int | None = None) -> Iterator[Row]:
+        seconds, t = self._clock.reader(), math.nan
+        for line in self._lines(parser.dropped, most_blocks):
+            text = line
+            if self._prefix and not is_continuation(line):
+                stamp, text = self._prefix.split(line)
+                t = seconds(stamp)
+            if readings := parser.parse(text, t):
+                links = {(getattr(each, "anchor", ""), getattr(each, "reference", "")) for each in readings}
+                if len(links) > 1:
+                    links.add(("", "a whole round"))
+                yield Row(t, readings, getattr(readings[-1], "tag", None), links, parser.counters.get(counter))
 
     def _lines(self, dropped: Counter[str], most_blocks: int | None = None) -> Iterator[str]:
-        framer, wide = Framer(dropped), encoding_of(self.path)
+        """The file's lines, without a terminal's colours and a spreadsheet's doubled quotes."""
+        return (without_colours(line).replace('""', '"') for line in self._framed(Framer(dropped), most_blocks))
+
+    def _framed(self, framer: Framer, most_blocks: int | None) -> Iterator[str]:
+        wide = encoding_of(self.path)
         with self.path.open(encoding=wide, errors="replace") if wide else self.path.open("rb") as file:
             for block in islice(iter(lambda: file.read(_BLOCK) or None, None), most_blocks):
-                yield from framer.lines(
-                    (block.encode() if isinstance(block, str) else block).removeprefix(b"\xef\xbb\xbf")
-                )
+                data = block.encode() if isinstance(block, str) else block
+                yield from framer.lines(data.removeprefix(b"\xef\xbb\xbf"))
         yield from framer.last_lines()
-
-
-def _split(line: str) -> tuple[float, str]:
-    """The time in front, if there is one, and the rest. A spreadsheet's doubled quotes are undone."""
-    if not (found := _LEADING.match(line)):
-        return math.nan, line.replace('""', '"')
-    date = date_seconds(found["time"])
-    stamp = date if date is not None else float(found["time"]) if ":" not in found["time"] else math.nan
-    return stamp, line[found.end() :].replace('""', '"')

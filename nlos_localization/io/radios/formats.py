@@ -167,6 +167,11 @@ FORMATS: dict[str, Format] = {
 }
 
 
+def is_continuation(line: str) -> bool:
+    """Whether a line goes on with the message of the line before, so that a logger may have stamped only that one."""
+    return line.startswith("[mac_address=")
+
+
 def chosen_formats(given: str) -> dict[str, Format]:
     """The formats that a value of driver.format stands for. A regular expression is named `pattern`."""
     if given in ("", "auto"):
