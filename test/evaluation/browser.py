@@ -96,4 +96,4 @@ class Reader:
 
     @staticmethod
     def _plot(panel):
-        return "#map-plot" if panel == "map" else f"#panel-{panel} .plot"
+        return "#map-plot" if panel == "map" else f"#panel-{panel} > .plot"
