@@ -12,6 +12,7 @@ PATIENCE = 120_000  # ms, for a busy machine
 
 @contextmanager
 def launched_browser():
+    """A browser context without a network. All pages share it, as each further one takes a second to start."""
     # A snap has a /tmp of its own, and so cannot open the tests' files.
     paths = [path for path in map(shutil.which, BROWSERS) if path and not path.startswith("/snap/")]
     if not paths:
@@ -20,13 +21,13 @@ def launched_browser():
     with api.sync_playwright() as playwright:
         options = ["--disable-gpu", "--disable-quic"]
         browser = playwright.chromium.launch(executable_path=paths[0], args=options)
-        yield browser
+        yield browser.new_context(viewport=WINDOW, offline=True)
         browser.close()
 
 
 class Reader:
     def __init__(self, browser, path):
-        self.page = browser.new_page(viewport=WINDOW, offline=True)
+        self.page = browser.new_page()
         self.page.set_default_timeout(PATIENCE)
         self.errors, self.requests = [], []
         self.page.on("pageerror", lambda error: self.errors.append(str(error)))
