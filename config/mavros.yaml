@@ -16,7 +16,9 @@
     odom:
       enabled: false
     # height:
-    #   topic: /mavros/hrlv_ez4_pub  # as named in mavros's distance_sensor configuration
+    #   topic: /mavros/rangefinder_pub  # ArduPilot's. For PX4, see docs/drones.md.
 
     tf_mode: none  # the autopilot owns the pose
     frequency: 30.0  # Hz
+    max_correction_speed: 0.5  # m/s: the autopilot would take a sudden correction for motion
+    max_correction_turn_rate: 0.5  # rad/s

@@ -20,6 +20,12 @@
     transform_tolerance: 1.0  # s, as AMCL's: nav2 aborts its goal if the node stalls for longer
     amcl_names: true  # for BasicNavigator scripts
 
+    # For a robot that is left alone; see docs/unattended.md.
+    alert_limit: 0.5  # m: the largest error that the robot has room for
+    max_correction_speed: 0.3  # m/s: under nav2's top speed of 0.5, so that its controller can follow
+    max_correction_turn_rate: 0.5  # rad/s: likewise, half its top turn rate
+    # saved_pose_file: /var/lib/robot/pose.json  # respawn:=true chooses one under ~/.ros
+
     # If the robot always starts the same way, as from a dock, nav2's first plan has the right heading:
     # initial_pose:
     #   yaw: 0.0

@@ -6,7 +6,7 @@ from pathlib import Path
 from nlos_localization.filters.registry import filter_names, load_filter
 from nlos_localization.settings import GENERAL
 from nlos_localization.settings.driver import DRIVER
-from nlos_localization.settings.node import DECENTRALIZED, NODE, SIMULATOR_NODE, allowed_values
+from nlos_localization.settings.node import DECENTRALIZED, GATE_NODE, NODE, SIMULATOR_NODE, allowed_values
 from nlos_localization.simulation.simulator import OPTIONS
 
 PAGE = Path(__file__).with_name("parameters.md")
@@ -37,6 +37,7 @@ def page():
         "Topics and the driver": DRIVER,
         "The filters' options": [option for kind in built_in.values() for option in kind.options],
         "The decentralized filter": DECENTRALIZED,
+        "The gate node": GATE_NODE,
         "The simulator node": (*OPTIONS, *SIMULATOR_NODE),
     }
     return "\n".join([INTRODUCTION, *(table(title, settings) for title, settings in sections.items())])

@@ -14,26 +14,20 @@ from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch.substitutions import LaunchConfiguration
 
 from launch import LaunchDescription
-from nlos_localization.io.yaml_text import read_yaml
-from nlos_localization.ros.launching import tolerated
+from nlos_localization.ros.launch_plans import fleet_robots
+from nlos_localization.ros.launching import switch, tolerated
 
 HERE = Path(__file__).parent
-NODE = "/nlos_localization"
 
 
 def actions(context):
     file = Path(LaunchConfiguration("params_file").perform(context)).expanduser()
-    listed = [key.removesuffix(NODE).strip("/") for key in read_yaml(file) or () if key.endswith(NODE)]
-    listed = [robot for robot in listed if robot and "*" not in robot]
-    chosen = [robot.strip(" /") for robot in LaunchConfiguration("robots").perform(context).split(",") if robot]
-    # A node without a section of its own would take every robot's ranges.
-    if missing := [robot for robot in chosen or listed or ["<robot>"] if robot not in listed]:
-        raise ValueError(f"{file} has no section /{missing[0]}{NODE}: add one with that robot's tags.ids")
+    robots = fleet_robots(file, LaunchConfiguration("robots").perform(context))
+    respawn = switch("respawn", LaunchConfiguration("respawn").perform(context))
     # One robot's failure must not stop the others.
     one_robot = str(HERE / "localization.launch.py")
-    robots = list(dict.fromkeys(chosen or listed))
     return [
-        RegisterEventHandler(OnProcessExit(on_exit=tolerated(len(robots)))),
+        *([] if respawn else [RegisterEventHandler(OnProcessExit(on_exit=tolerated(len(robots))))]),
         *(
             GroupAction(
                 [
@@ -60,6 +54,7 @@ def generate_launch_description():
             DeclareLaunchArgument("filter", default_value="", description="The filter's name; link_state by default"),
             DeclareLaunchArgument("range_topic", default_value="", description="The shared topic, as an absolute name"),
             DeclareLaunchArgument("use_sim_time", default_value="false", description="true: follow /clock"),
+            DeclareLaunchArgument("respawn", default_value="false", description="true: restart a node that ends"),
             OpaqueFunction(function=actions),
         ]
     )

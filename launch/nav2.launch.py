@@ -6,15 +6,22 @@ from pathlib import Path
 from ament_index_python.packages import PackageNotFoundError, get_package_share_directory
 from launch.actions import DeclareLaunchArgument, GroupAction, IncludeLaunchDescription, OpaqueFunction
 from launch.launch_description_sources import PythonLaunchDescriptionSource
+from launch.logging import launch_config
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node, PushRosNamespace, SetParameter, SetRemap
 
 from launch import LaunchDescription
+from nlos_localization.ros.launch_plans import (
+    GATE_ARGUMENTS,
+    absolute_namespace,
+    gate_parameters,
+    nav2_parameters,
+    nav2_remappings,
+)
+from nlos_localization.ros.launching import RESPAWN_DELAY, existing_file, required, switch
 
 HERE = Path(__file__).parent
 TRANSFORM_TOLERANCE, BOND_TIMEOUT = 1.0, 4.0  # s, as for AMCL: a shorter stall of the node loses no goal
-# Absolute in nav2's stock parameters, so that under a namespace nothing would come.
-ABSOLUTE_TOPICS = ["local_costmap/published_footprint"]
 SWITCH = ["true", "false", "True", "False"]
 
 
@@ -33,18 +40,22 @@ def actions(context):
     def given(name):
         return LaunchConfiguration(name).perform(context)
 
-    def file(name, default=""):
-        path = Path(given(name) or default).expanduser().absolute()
-        if not path.is_file():
-            raise FileNotFoundError(f"{name}: there is no file {path}")
-        return str(path)
-
-    bringup = nav2_bringup()
-    nav2_params = file("nav2_params_file", bringup / "params" / "nav2_params.yaml")
-    # Absolute, so that pushing it twice does no harm: navigation_launch.py does so itself, but only after Kilted.
-    namespace = given("namespace").strip("/") and "/" + given("namespace").strip("/")
-    use_sim_time, autostart = (given(name).lower() == "true" for name in ("use_sim_time", "autostart"))
+    bringup, map_file = nav2_bringup(), existing_file("map", given("map"))
+    nav2_params = existing_file("nav2_params_file", given("nav2_params_file") or bringup / "params/nav2_params.yaml")
+    nav2_params = nav2_parameters(nav2_params, Path(launch_config.log_dir))
+    namespace = absolute_namespace(given("namespace"))
+    use_sim_time, autostart, hold = (switch(name, given(name)) for name in ("use_sim_time", "autostart", "hold"))
     common = {"namespace": namespace, "output": "screen"}
+    gate = Node(
+        package="nlos_localization",
+        executable="gate_node",
+        name="nlos_gate",
+        parameters=[{"use_sim_time": use_sim_time, **gate_parameters({name: given(name) for name in GATE_ARGUMENTS})}],
+        respawn=True,  # without it no command reaches the base
+        respawn_delay=RESPAWN_DELAY,
+        on_exit=required("the gate node", respawns=True),
+        **common,
+    )
     return [
         # Each in a group, as both files have arguments named params_file and autostart.
         GroupAction(
@@ -55,11 +66,12 @@ def actions(context):
                 include(HERE / "localization.launch.py", autostart="false"),
             ]
         ),
+        *([gate] if hold else []),
         Node(
             package="nav2_map_server",
             executable="map_server",
             name="map_server",
-            parameters=[{"yaml_filename": file("map"), "use_sim_time": use_sim_time}],
+            parameters=[{"yaml_filename": map_file, "use_sim_time": use_sim_time}],
             **common,
         ),
         Node(
@@ -79,7 +91,7 @@ def actions(context):
         GroupAction(
             [
                 *([PushRosNamespace(namespace)] if namespace else []),
-                *(SetRemap(f"/{topic}", f"{namespace}/{topic}") for topic in ABSOLUTE_TOPICS if namespace),
+                *(SetRemap(*rule) for rule in nav2_remappings(namespace, hold)),
                 include(bringup / "launch" / "navigation_launch.py", namespace=namespace, params_file=nav2_params),
             ]
         ),
@@ -100,6 +112,11 @@ def generate_launch_description():
             DeclareLaunchArgument("port", default_value="", description="A radio to read directly"),
             DeclareLaunchArgument("use_sim_time", default_value="false", choices=SWITCH, description="Follow /clock"),
             DeclareLaunchArgument("autostart", default_value="true", choices=SWITCH, description="Activate all nodes"),
+            DeclareLaunchArgument("respawn", default_value="false", description="Restart the localizer if it ends"),
+            DeclareLaunchArgument("hold", default_value="false", description="Hold the robot while it is not trusted"),
+            DeclareLaunchArgument("creep_speed", default_value="", description="m/s, while it drives to regain trust"),
+            DeclareLaunchArgument("creep_distance", default_value="", description="m that it may drive for that"),
+            DeclareLaunchArgument("trust_timeout", default_value="", description="s for which trust may be silent"),
             OpaqueFunction(function=actions),
         ]
     )

@@ -173,9 +173,9 @@ class Localizer:
                 self._health.note_position(measurement.t)
 
     def _review(self, t: float) -> None:
-        for part in (self._supervisor, self._health):
-            if t >= part.next_review:
-                part.review(t)
+        self._supervisor.review(t)
+        if t >= self._health.next_review:
+            self._health.review(t)
         self._next_review = min(self._supervisor.next_review, self._health.next_review)
 
     def _follow_clock_step(self, step: float) -> None:

@@ -23,6 +23,8 @@ class Estimate:
     pose_covariance: Array  # 6 x 6: position, then rotation about the fixed axes
     twist_covariance: Array  # 6 x 6: velocity, then angular_velocity, each in its own frame
     heading_known: bool
+    protection_level: float = math.inf  # m: a bound on the horizontal error
+    trusted: bool = False  # that bound is under alert_limit, and the heading is known if any sensor can give it
 
 
 def body_twist(estimate: Estimate) -> tuple[Array, Array]:

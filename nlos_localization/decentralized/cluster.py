@@ -78,7 +78,7 @@ class Cluster:
         if prior.t - self._reviewed >= 1.0:
             self._reviewed = prior.t
             self._sensor.review(prior.t, 0.0)
-            self._monitor.review(prior.t, lambda: None)  # a few anchors are too few to blame one of them
+            self._monitor.review(prior.t, None)  # a few anchors are too few to blame one of them
         return StampedPosition(prior.t, posterior)
 
     def anchor_status(self, now: float) -> dict[str, AnchorStatus]:

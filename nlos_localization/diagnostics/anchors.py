@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 from nlos_localization.core.results import Estimate, LinkReport
 from nlos_localization.diagnostics.catalogue import problem
+from nlos_localization.diagnostics.reception import Reception, WallTest
 from nlos_localization.diagnostics.status import AnchorStatus, Problem
 
 _UNHEARD = AnchorStatus("silent", math.nan, math.nan, math.nan, 0.0)
@@ -39,6 +40,7 @@ class _Outlier(NamedTuple):
     place: Sequence[float]
     residual: float
     matches: list[str]  # the other anchors whose distance the range fits
+    is_walled_off: bool  # by the floor plan, which then explains a long range
 
 
 class _Anchor:
@@ -78,8 +80,14 @@ class _Anchor:
 
 
 class AnchorMonitor:
-    def __init__(self, settings: Mapping[str, Any], anchors: Mapping[str, Sequence[float]]) -> None:
-        self._positions = anchors
+    def __init__(
+        self,
+        settings: Mapping[str, Any],
+        anchors: Mapping[str, Sequence[float]],
+        is_walled_off: WallTest = lambda anchor, place: None,
+    ) -> None:
+        self._positions, self._is_walled_off = anchors, is_walled_off
+        self._reception = Reception(anchors, is_walled_off)
         self._timeout: float = settings["sensor_timeout"]
         self._tolerance = _TOLERANCE * settings["range_stddev"]
         self._watched: dict[str, _Anchor] = {}
@@ -126,10 +134,8 @@ class AnchorMonitor:
         state = "unknown" if anchor.latest is None else "NLOS" if anchor.is_blocked else "LOS"
         return AnchorStatus(state, anchor.p_nlos, bias, mean + offset(name), anchor.rate, problems)
 
-    def review(
-        self, t: float, locate: Callable[[], Estimate | None], offset: Callable[[str], float] | None = None
-    ) -> None:
-        """Judge the last second or so. `locate` is called only if something is amiss."""
+    def review(self, t: float, found: Estimate | None, offset: Callable[[str], float] | None = None) -> None:
+        """Judge the last second or so, in which the robot has come to the pose `found`."""
         residuals, missing = {}, []
         if not self.in_view(t):
             self._all_silent = t
@@ -145,10 +151,10 @@ class AnchorMonitor:
         shared = median_high(offsets.values()) if offsets else 0.0
         residuals = {name: residual + offsets[name] - shared for name, residual in residuals.items()}
         wrong = sum(abs(residual) > self._tolerance for residual in residuals.values())
-        suspected = any(anchor.partner for anchor in self._watched.values())
-        found = locate() if wrong or missing or suspected else None
         position = (found.position - _MEDIAN_AGE * found.velocity).tolist() if found else None
         in_view = self.in_view(t) if found else []
+        if position is not None and in_view:
+            self._note_reception(t, position, in_view, missing)
         for name in missing:
             self._review_silent(name, t, position, in_view)
         # An anchor is blamed only against a track that most of the others confirm.
@@ -164,8 +170,15 @@ class AnchorMonitor:
     def _patience(self, anchor: _Anchor) -> float:
         return max(self._timeout, _SILENT_AFTER / anchor.rate) if anchor.rate else _SILENT_AFTER * self._timeout
 
+    def _note_reception(self, t: float, position: Sequence[float], in_view: list[str], missing: list[str]) -> None:
+        for name in in_view:
+            self._reception.note_heard(name, t, position)
+        for name in missing:
+            if (anchor := self._watched[name]).silence is None:
+                self._reception.note_silent(name, position, anchor.is_blocked)
+
     def _review_silent(self, name: str, t: float, position: Sequence[float] | None, in_view: list[str]) -> None:
-        """On a large site anchors go out of reach all the time: only one well within it is missed."""
+        """Anchors go out of reach and behind racks all the time: only one that should be heard here is missed."""
         anchor = self._watched[name]
         if position is None or not in_view:
             anchor.silence = None
@@ -174,8 +187,11 @@ class AnchorMonitor:
         distance = math.dist(position, self._positions[name])
         if len(self._positions) <= 2 * len(in_view) or distance < 0.8 * reach:
             is_shadowed = anchor.is_blocked and t - anchor.heard < _SHADOW
-            anchor.silence = None if is_shadowed else problem("anchor_silent", anchor=name)
-        elif anchor.silence is None or distance > 2.0 * reach:
+            if not is_shadowed and self._reception.is_expected(name, position):
+                anchor.silence = problem("anchor_silent", anchor=name)
+                self._reception.discard_absence(name)
+        elif distance > 2.0 * reach:
+            self._reception.end_absence(name)
             del self._watched[name]
 
     def _excess(self, name: str, other: str, position: Sequence[float]) -> float:
@@ -197,7 +213,8 @@ class AnchorMonitor:
             anchor.outliers.remove(earlier)
         slack = min(_MATCH * abs(residual), 2.0 * self._tolerance)
         matches = [other for other in in_view if abs(self._excess(name, other, position) - residual) < slack]
-        anchor.outliers.append(_Outlier(earlier.place if earlier else position, residual, matches))
+        is_walled_off = bool(self._is_walled_off(name, position))
+        anchor.outliers.append(_Outlier(earlier.place if earlier else position, residual, matches, is_walled_off))
         self._classify(name, anchor)
 
     def _classify(self, name: str, anchor: _Anchor) -> None:
@@ -217,7 +234,7 @@ class AnchorMonitor:
             fault = problem("anchor_swapped", anchor=name, other=partner)
         elif self._weight(short) >= _FEW_PLACES:
             fault = problem("anchor_misplaced", anchor=name, size=max(-each.residual for each in short))
-        elif persistent:
+        elif persistent and sum(not each.is_walled_off for each in outliers) >= _FEW_PLACES:
             fault = problem("persistent_residual", anchor=name, size=max(each.residual for each in outliers))
         else:
             return

@@ -50,7 +50,7 @@ DROP_REASONS = {
 PROBLEMS = {
     # Of an anchor
     "anchor_silent": Entry(
-        "Anchor {anchor} has stopped answering, while others still do",
+        "Anchor {anchor} has stopped answering at a place where it should be heard, while others still answer",
         "Check its power, and what stands in front of it",
     ),
     "anchor_frozen": Entry(
@@ -240,6 +240,10 @@ PROBLEMS = {
     "bad_floor_plan": Entry(
         "The floor plan on {topic} cannot be used: {reason}", "Correct it, or set floor_plan.topic"
     ),
+    "floor_plan_turned": Entry(
+        "The floor plan's origin has a yaw of {yaw:.3f} rad, which this node applies and nav2's costmaps ignore",
+        "For nav2, set the yaw to 0 and give the anchors in that frame, or turn the image itself",
+    ),
     "bad_site": Entry("The anchors or mountings in the messages cannot be used: {reason}", "Set them as parameters"),
     "no_anchors": Entry(
         "No anchors are configured, and the driver's messages have placed none yet",
@@ -290,6 +294,16 @@ PROBLEMS = {
         "The saved pose is not used: {reason}", "The node starts without it, and replaces the file when it has a pose"
     ),
     "pose_not_saved": Entry("The pose cannot be saved: {reason}", "Free the disk, or change saved_pose_file"),
+    # Of the gate node
+    "robot_held": Entry(
+        "The pose is not trusted, or the localizer is silent, so velocity commands are replaced by zeros",
+        "Follow the localizer's diagnostics; the robot goes on by itself when the pose is trusted again",
+    ),
+    "creep_exhausted": Entry(
+        "The robot has crept {distance:g} m, and its pose is still not trusted, so it is held",
+        "Drive it by hand to where more anchors are in sight, or give the pose; if it recurs, raise alert_limit",
+        severe=True,
+    ),
     # Of the decentralized filter's fusion centre
     "cluster_silent": Entry(
         "Cluster {cluster} does not answer, and is left out", "Check that its node runs, and the network and its clock"

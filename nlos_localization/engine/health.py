@@ -11,6 +11,7 @@ from nlos_localization.core.results import LinkReport
 from nlos_localization.diagnostics.anchors import AnchorMonitor
 from nlos_localization.diagnostics.catalogue import drop_problem, problem, some_ids
 from nlos_localization.diagnostics.counters import NOTICE
+from nlos_localization.diagnostics.reception import Place
 from nlos_localization.diagnostics.slope import SlopeMonitor
 from nlos_localization.diagnostics.status import InputStatus, Problem, Status
 from nlos_localization.engine.initializer import OLDEST
@@ -25,6 +26,7 @@ from nlos_localization.site.anchors import Site
 
 _REVIEW_PERIOD = 1.0  # s
 _GRACE = 3.0  # sensor timeouts for which a start may take, or an input to begin
+_SHADOW_EDGE = 0.5  # m by which the tag may be from the place at which an anchor's silence is judged
 # Reasons that are as configured, or that another problem explains better.
 _UNREMARKABLE = ("other_tag", "disabled", "withheld", "other_clock", "frozen", "filter_failed")
 
@@ -43,7 +45,7 @@ class Health:
         self._flat: bool = settings["two_d_mode"]
         self._timeout: float = settings["sensor_timeout"]
         self._grace = _GRACE * self._timeout
-        self._monitor = AnchorMonitor(settings, site.positions)
+        self._monitor = AnchorMonitor(settings, site.positions, self._is_walled_off)
         self.site_fit = SiteFit(site, settings["range_stddev"])
         self.site_fit.follow_plan()
         self._expected = {"range"} | {name.partition(".")[0] for name in settings}  # inputs that the user has set up
@@ -105,7 +107,7 @@ class Health:
         if self._flat:
             self._slope.review(t, self._speed(), self._imu.take_means())
         unexplained = None if tracker.findings.uncalibrated else tracker.offsets()
-        self._monitor.review(t, lambda: self._supervisor.estimate(t), unexplained)
+        self._monitor.review(t, self._supervisor.reviewed_pose, unexplained)
         for found in self._new_events():
             self._events[found.code] = (t, found)
         self._restarts, self._failures = self._supervisor.restarts, self._supervisor.failures
@@ -129,6 +131,12 @@ class Health:
     def problems_seen(self, t: float) -> list[Problem]:
         # Every run begins without a heading: that is worth a word only if it also ends so.
         return [*self._seen_until(t).values(), *self._heading_problems()]
+
+    def _is_walled_off(self, anchor: str, place: Place) -> bool | None:
+        """Whether the floor plan may have a wall between the two; None where it cannot tell."""
+        x, y, z = (place - self._site.origin).tolist()
+        shadow = self._site.priors.shadow(anchor, (x, y, z), _SHADOW_EDGE) if self._site.priors.uses_plan else None
+        return None if shadow is None else shadow > 0.0
 
     def _speed(self) -> float | None:
         """The robot's level speed. None without a track, or if that was lost since the last review."""

@@ -14,6 +14,7 @@ from nlos_localization.core.blocks import COS, DELAY, HEADING, KINEMATIC, POSITI
 from nlos_localization.core.kinematics import CONSTANT_VELOCITY, INERTIAL
 from nlos_localization.core.results import Estimate
 from nlos_localization.core.state import State
+from nlos_localization.engine.integrity import Rival, largest_level_variance
 from nlos_localization.motion import heading
 from nlos_localization.motion.predictor import STEP
 
@@ -22,6 +23,7 @@ _UNMEASURED_TILT_VARIANCE = 0.3**2  # rad²
 _TURN_RATE_VARIANCES = 0.02**2, 1.0  # rad²/s²: measured, and not
 _TURN_RATE_CHANGE = 0.1  # rad²/s², past the state
 _TURN_ACCELERATION = 1.0  # rad/s²: a measured rate is a mean over the last step
+_SAME_HEADING = 0.5  # rad: a robot that is steered with a smaller error still gets nearer to its goal
 _LONGEST_COAST = 2.0  # s: an estimate is carried no further than this past the state
 
 
@@ -96,8 +98,12 @@ def estimate(
     )
 
 
-def widen(leading: Estimate, rivals: Iterable[tuple[float, State]], origin: Array, margin: Margin) -> None:
-    """Make the pose's covariance the mixture's second moment about it, given the rivals with their weights."""
+def widen(leading: Estimate, rivals: Iterable[tuple[float, State]], origin: Array, margin: Margin) -> list[Rival]:
+    """Make the pose's covariance the mixture's second moment about it, given the rivals with their weights.
+
+    Returns how each of them differs from the pose.
+    """
+    separations = []
     covariance = leading.pose_covariance
     own, own_yaw = covariance[POSITION, POSITION].copy(), covariance[-1, -1]
     yaw = rotations.split_turn(leading.orientation.tolist())[0]
@@ -112,3 +118,6 @@ def widen(leading: Estimate, rivals: Iterable[tuple[float, State]], origin: Arra
         turned = math.remainder(math.atan2(sin, cos) - yaw, math.tau)
         variance = min(turned**2 + heading.yaw_variance(state.mean, state.covariance), heading.UNKNOWN_VARIANCE)
         covariance[-1, -1] += weight * (variance - own_yaw)
+        has_same_heading = state.kinematics.heading_known and abs(turned) < _SAME_HEADING
+        separations.append(Rival(math.hypot(*apart[:2].tolist()), largest_level_variance(theirs), has_same_heading))
+    return separations

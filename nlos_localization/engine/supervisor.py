@@ -1,11 +1,13 @@
-"""Starts the track again: when the filter fails, and after an interruption."""
+"""Starts the track again: when the filter fails, and after an interruption. Says whether it can be trusted."""
 
 from __future__ import annotations
 
 import math
 import traceback
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from copy import copy
+from dataclasses import replace
 from functools import partial
 from pathlib import PurePath
 from typing import Any
@@ -13,9 +15,11 @@ from typing import Any
 import numpy as np
 
 from nlos_localization.core.arrays import Array
+from nlos_localization.core.kinematics import CONSTANT_VELOCITY
 from nlos_localization.core.results import Estimate, LinkReport
 from nlos_localization.engine.calibration_history import CalibrationHistory
 from nlos_localization.engine.checkpoint import Checkpoint, Radios
+from nlos_localization.engine.integrity import Integrity, TrustMonitor, largest_level_variance, protection_level
 from nlos_localization.engine.tracker import Tracker, Yaw
 from nlos_localization.filters import RangeErrors
 from nlos_localization.measurements import Measurement, Sensor
@@ -24,7 +28,7 @@ from nlos_localization.settings import Settings
 from nlos_localization.site.anchors import Site
 from nlos_localization.smoothing.labels import NOTABLE
 
-_REVIEW_PERIOD = 0.1  # s
+_REVIEW_PERIOD = 0.25  # s
 _CHECKING_TIME = 10.0  # s of ranges after a checkpoint in which a jump shows that the robot was moved
 
 
@@ -44,11 +48,14 @@ class Supervisor:
         self._pending: deque[LinkReport] = deque()
         self._time = -math.inf
         self._unsound = ""  # found by `estimate`, which must change nothing, and acted on at the next range
-        self.next_review = -math.inf  # s
+        self._reviewed, self.next_review = math.inf, -math.inf  # s
+        self.reviewed_pose: Estimate | None = None  # at the last review
         self.times_moved = 0  # how often the robot was not where a checkpoint had it
         self._timeout: float = settings["sensor_timeout"]
         self._radios = Radios()  # of the last checkpoint, for the anchors that are out of view
         self._left_to_check, self._restarts_on_resuming = 0.0, 0  # s of _CHECKING_TIME, and a count
+        self._trust, self._restarts_reviewed = TrustMonitor(settings["alert_limit"]), 0
+        self._trust.needs_heading = len({settings[f"tags.{tag}.position"][:2] for tag in settings["tags.ids"]}) > 1
 
     @property
     def restarts(self) -> int:
@@ -80,24 +87,39 @@ class Supervisor:
             self._check_reports()
 
     def estimate(self, t: float) -> Estimate | None:
+        return _with_trust(*assessed, self._trust) if (assessed := self._assess(t)) else None
+
+    def _assess(self, t: float) -> tuple[Estimate, Integrity] | None:
         try:
-            estimate = self.tracker.estimate(t)
+            assessed = self.tracker.assess(t)
         except Exception as error:
             self._unsound = _describe(error)
             return None
-        if estimate is None or _is_sound(estimate):
-            return estimate
+        if assessed is None or _is_sound(assessed[0]):
+            return assessed
         self._unsound = "a belief that is not finite, or a negative variance"
         return None
 
     def review(self, t: float) -> None:
-        """Check a resumed pose. A robot that was moved has most likely been turned too, so it loses its heading."""
-        self.next_review = t + _REVIEW_PERIOD
-        if self._left_to_check > 0.0 and t - self._time <= self._timeout:
-            self._left_to_check -= _REVIEW_PERIOD
-            if self.tracker.restarts > self._restarts_on_resuming and (found := self.checkpoint()):
-                self.times_moved += 1
-                self.set_pose(found.position, found.yaw, found._replace(yaw_stddev=None).covariance())
+        """Check a resumed pose, and bring the trust up to date."""
+        has_ranges = self._time >= self._reviewed
+        self._reviewed, self.next_review = t, t + _REVIEW_PERIOD
+        if self._left_to_check > 0.0 and has_ranges:
+            self._check_resumed_pose()
+        if self.restarts > self._restarts_reviewed:
+            self._restarts_reviewed = self.restarts
+            self._trust.restart()
+        if self.tracker.motion_model not in ("", CONSTANT_VELOCITY):
+            self._trust.needs_heading = True
+        self.reviewed_pose, integrity = self._assess(t) or (None, None)
+        self._trust.review(t, integrity, has_ranges)
+
+    def _check_resumed_pose(self) -> None:
+        """A robot that was moved has most likely been turned too, so it loses its heading."""
+        self._left_to_check -= _REVIEW_PERIOD
+        if self.tracker.restarts > self._restarts_on_resuming and (found := self.checkpoint()):
+            self.times_moved += 1
+            self.set_pose(found.position, found.yaw, found._replace(yaw_stddev=None).covariance())
 
     def checkpoint(self, t: float | None = None) -> Checkpoint | None:
         """The pose at t, by default at the last motion step, and what has been learnt of the radios."""
@@ -123,6 +145,7 @@ class Supervisor:
 
     def set_pose(self, position: Sequence[float], yaw: float, covariance: Array) -> None:
         self._left_to_check = 0.0
+        self._trust.restart()
         self.call(self.tracker.set_pose, position, yaw, covariance)
 
     def step_forward(self, t: float) -> None:
@@ -146,14 +169,25 @@ class Supervisor:
             else:
                 estimates += tracker.smoothed(within)
             start = end
-        return [estimate for estimate in estimates if _is_sound(estimate)]
+        return self._with_smoothed_trust(filter(_is_sound, estimates))
+
+    def _with_smoothed_trust(self, estimates: Iterable[Estimate]) -> list[Estimate]:
+        """A smoothed pose's covariance already covers its rivals."""
+        trust, judged = copy(self._trust), []
+        trust.restart()
+        for estimate in estimates:
+            level = protection_level(largest_level_variance(estimate.pose_covariance), ())
+            integrity = Integrity(level, estimate.heading_known)
+            trust.review(estimate.t, integrity, has_ranges=True)
+            judged.append(_with_trust(estimate, integrity, trust))
+        return judged
 
     def start_over(self) -> None:
         """Forget the track and its history, as the time is about to go back."""
         self.call(self.tracker.flush)
         self._replace()
         self._retired.clear()
-        self.next_review = -math.inf
+        self._reviewed, self.next_review = math.inf, -math.inf
 
     def _check_reports(self) -> None:
         pending = self._pending
@@ -187,8 +221,13 @@ class Supervisor:
         self._pending.clear()
         self._earlier_restarts = self.restarts + 1
         self._unsound, self._left_to_check = "", 0.0
+        self._trust.restart()
         self.tracker = self._new_tracker(self.tracker.initial_yaw)
         self._calibrations = CalibrationHistory()
+
+
+def _with_trust(estimate: Estimate, integrity: Integrity, trust: TrustMonitor) -> Estimate:
+    return replace(estimate, protection_level=integrity.protection_level, trusted=trust.trusts(integrity))
 
 
 def _is_sound(estimate: Estimate) -> bool:

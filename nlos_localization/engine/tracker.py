@@ -23,6 +23,7 @@ from nlos_localization.engine.divergence import DivergenceMonitor
 from nlos_localization.engine.hypotheses.hypothesis import Assumptions, Hypothesis
 from nlos_localization.engine.hypotheses.manager import HypothesisManager
 from nlos_localization.engine.initializer import OLDEST, REVIEW_PERIOD, Initializer
+from nlos_localization.engine.integrity import Integrity, agree_on_heading, largest_level_variance, protection_level
 from nlos_localization.engine.pose import Margin, estimate, held_yaw, widen
 from nlos_localization.filters import RangeErrors, StateFilter
 from nlos_localization.filters.epoch_adapter import EpochAdapter
@@ -176,17 +177,25 @@ class Tracker:
             self._filter.flush(self.state, math.inf)
 
     def estimate(self, t: float) -> Estimate | None:
+        return assessed[0] if (assessed := self.assess(t)) else None
+
+    def assess(self, t: float) -> tuple[Estimate, Integrity] | None:
+        """The pose at t, and how far off it may be."""
         if self.state is None:
             return None
         margin = self._manager.margin
         leading = estimate(self.state, t, self._site.origin, self._flat, margin, self._direction, self._held_yaw)
+        spread = self._initializer.positions.spread
+        variance = largest_level_variance(leading.pose_covariance[POSITION, POSITION] + spread)
+        integrity = Integrity(protection_level(variance, ()), leading.heading_known)
         if rivals := self._bank.rivals:
-            weighted = zip(
-                self._bank.weights(self._constants.bank.covariance_power)[1:], (rival.state for rival in rivals)
-            )
-            widen(leading, weighted, self._site.origin, self._manager.margin)
-        leading.pose_covariance[POSITION, POSITION] += self._initializer.positions.spread
-        return leading
+            weights = self._bank.weights(self._constants.bank.covariance_power)[1:]
+            apart = widen(leading, zip(weights, (rival.state for rival in rivals)), self._site.origin, margin)
+            weighted = list(zip(self._bank.weights()[1:], apart))
+            has_heading = leading.heading_known and agree_on_heading(weighted)
+            integrity = Integrity(protection_level(variance, weighted), has_heading)
+        leading.pose_covariance[POSITION, POSITION] += spread
+        return leading, integrity
 
     def smoothed(self, times: Iterable[float]) -> list[Estimate]:
         """The poses at these times given all input so far; times before the first fix are left out."""

@@ -71,6 +71,7 @@ class Bridge:
     """Keeps a recent Reference, and resumes the localizer from it after an interruption."""
 
     def __init__(self, live: LiveLocalizer, timeout: float) -> None:
+        """A step of more than `timeout` in the stamps, from one batch to the next, is an interruption."""
         self.reference: Reference | None = None
         self.is_waiting = False  # there has been an interruption, and the filter's pose lacks the motion during it
         self._live, self._timeout = live, timeout

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import logging
 import math
+import os
 import warnings
 from pathlib import Path
 from typing import Any
@@ -12,13 +14,16 @@ import numpy as np
 from nlos_localization.core.arrays import Array
 from nlos_localization.core.errors import InputError
 from nlos_localization.io.atomic import atomic_path, atomic_text
+from nlos_localization.io.pgm import is_pgm, read_pgm
 from nlos_localization.io.yaml_text import dump_yaml, read_yaml, where
 from nlos_localization.site.floor_plan import FREE, MAX_CELLS, OCCUPIED, UNKNOWN, WALL, FloorPlan, check_size
 
 _MODES = "trinary", "scale", "raw"
 _DEFAULTS = {"negate": "0", "occupied_thresh": "0.65", "free_thresh": "0.196", "mode": "trinary"}  # map_saver's
 _SWITCHES = {"0": False, "1": True, "false": False, "true": True, "no": False, "yes": True, "off": False, "on": True}
-_IMAGE_FORMATS = "PPM", "PNG", "BMP", "JPEG"  # the first is Pillow's name for PGM too
+_IMAGE_FORMATS = "PPM", "PNG", "BMP", "JPEG"
+
+_log = logging.getLogger(__name__)
 
 
 def read_floor_plan(path: Path | str) -> FloorPlan:
@@ -104,6 +109,8 @@ def _read_image(path: Path) -> tuple[Array, Array | None]:
     if not path.is_file():
         raise InputError(f"the floor plan's image {path} does not exist: correct 'image' in its YAML file")
     try:
+        if is_pgm(path):
+            return read_pgm(path), None
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", Image.DecompressionBombWarning)
             image = Image.open(path, formats=_IMAGE_FORMATS)
@@ -111,6 +118,8 @@ def _read_image(path: Path) -> tuple[Array, Array | None]:
             check_size(image.height, image.width)
             if image.mode.startswith("I"):  # 16 bits
                 return (np.asarray(image) >> 8).astype(np.uint8), None
+            if image.mode not in ("1", "L") and os.environ.get("ROS_DISTRO") == "humble":
+                _log.warning(f"Humble's map_server reads colour and transparency otherwise: save {path} in plain grey")
             if "A" in image.mode or "transparency" in image.info:
                 shades, alpha = image.convert("RGBA").convert("LA").split()
                 return np.asarray(shades), np.asarray(alpha) == 255

@@ -33,6 +33,8 @@ class LiveLocalizer:
         self.follower: Callable[[Localizer, list[LinkReport]], None] | None = None  # is shown each measurement's result
         self._pose: tuple[Vector3, float, Array] | None = None  # given, and not yet made a fix of
         self._checkpoint: Checkpoint | None = None  # likewise
+        self._former: Localizer | None = None  # it gives the status until its successor has heard a range
+        self._ranged = -math.inf  # s, on the caller's clock: when a usable range or position last came
         self._located = False  # at any time: the robot may have turned since initial_pose.yaw held
         self._newest: float | None = None
         self._receipt = 0.0  # of the newest stamp, on the caller's clock
@@ -61,6 +63,8 @@ class LiveLocalizer:
         if self.localizer is None:
             return
         reports = self.localizer.add(measurement)
+        if (reports and reports[-1].status in ("used", "starting")) or isinstance(measurement, Position):
+            self._former, self._ranged = None, now
         if self.follower:
             self.follower(self.localizer, reports)
         newest = self.localizer.time
@@ -75,6 +79,10 @@ class LiveLocalizer:
     def is_paused(self, now: float) -> bool:
         """Whether a bag played without its clock has stopped. Its stamps will go on from where they were."""
         return abs(self.lag) > SAME_CLOCK and now - self._receipt > self._given["sensor_timeout"]
+
+    def has_ranges(self, now: float) -> bool:
+        """Whether usable ranges are coming, or what stands in for them."""
+        return bool(now - self._ranged <= self._given["sensor_timeout"])
 
     def estimate(self, t: float) -> Estimate | None:
         estimate = self.localizer.estimate(t) if self.localizer else None
@@ -92,6 +100,8 @@ class LiveLocalizer:
             self.localizer.resume(checkpoint)
 
     def status(self, now: float) -> Status:
+        if self._former is not None and self.has_ranges(now):
+            return self._former.status()
         if self.localizer is not None:
             return self.localizer.status(self.present(now))
         inputs = dict.fromkeys(("range", "imu", "odom"), InputStatus(0, {}, 0.0))
@@ -108,7 +118,8 @@ class LiveLocalizer:
             self.localizer.set_floor_plan(plan)
 
     def reset(self) -> None:
-        self._pose = self._checkpoint = self._newest = None
+        self._pose = self._checkpoint = self._newest = self._former = None
+        self._ranged = -math.inf
         if self.localizer is not None:
             self.localizer.reset()
 
@@ -132,6 +143,7 @@ class LiveLocalizer:
         last = None if self._newest is None or is_unconfirmed else self.estimate(self._newest)
         settings = Settings({**self._given, **mountings, **({"initial_pose.yaw_stddev": 0.0} if self._located else {})})
         localizer = self._new_localizer(anchors, settings)
+        self._former = self._former or self.localizer
         self.localizer, self._settings, self.anchors, self._newest = localizer, settings, anchors, None
         if last is not None and last.heading_known:
             x, y, z = last.position.tolist()

@@ -25,11 +25,11 @@ _VELOCITY = ("vx", "vy", "vz")
 _COVARIANCE = {f"cov_{a}{b}": ("xyz".index(a), "xyz".index(b)) for a, b in ("xx", "xy", "yy", "xz", "yz", "zz")}
 _POSITION_COVARIANCE = itemgetter(*(6 * i + j for i, j in _COVARIANCE.values()))  # from the pose's 36 numbers
 _POSE = ("t", "x", "y", "z", *_QUATERNION)
-_HEADINGS = (*_POSE, *_VELOCITY, *_COVARIANCE, "cov_yaw", "heading_known")
+_HEADINGS = (*_POSE, *_VELOCITY, *_COVARIANCE, "cov_yaw", "heading_known", "trusted")
 _COLUMNS = (
     T,
     *XYZ,
-    *(Column(name, required=False) for name in (*_QUATERNION, "cov_yaw")),
+    *(Column(name, required=False) for name in (*_QUATERNION, "cov_yaw", "trusted")),
     *(Column(name, SPEED, required=False) for name in _VELOCITY),
     *(Column(name, AREA, required=False) for name in _COVARIANCE),
 )
@@ -46,6 +46,7 @@ class Track:
     velocity: Array | None = None  # n x 3
     covariance: Array | None = None  # n x 3 x 3, of the position; NaN where a file has no column
     yaw_variance: Array | None = None
+    trusted: Array | None = None  # 1 or 0
 
     @classmethod
     def from_estimates(cls, estimates: Iterable[Estimate]) -> Track:
@@ -99,7 +100,7 @@ def track_writer(path: Path | str, settings: Settings | None = None) -> Iterator
             pose = "%r" + " %.6f" * 3 + " %.9f" * 4 + "\n"
             yield lambda estimate: file.write(pose % _numbers(estimate)[: len(_POSE)])
         else:
-            row = "%r" + ",%.6f" * 10 + ",%.9g" * 7 + ",%d\n"
+            row = "%r" + ",%.6f" * 10 + ",%.9g" * 7 + ",%d,%d\n"
             file.write(",".join(_HEADINGS) + "\n")
             yield lambda estimate: file.write(row % _numbers(estimate))
 
@@ -131,6 +132,7 @@ def _numbers(estimate: Estimate) -> tuple[float, ...]:
         *_POSITION_COVARIANCE(covariance),
         covariance[-1],
         estimate.heading_known,
+        estimate.trusted,
     )
 
 
@@ -144,4 +146,6 @@ def _from_columns(columns: dict[str, Array]) -> Track:
         for name, (i, j) in _COVARIANCE.items():
             covariance[:, i, j] = covariance[:, j, i] = columns.get(name, np.nan)
     position = np.column_stack([columns[axis] for axis in "xyz"])
-    return Track(columns["t"], position, stacked(_QUATERNION), stacked(_VELOCITY), covariance, columns.get("cov_yaw"))
+    orientation, velocity = stacked(_QUATERNION), stacked(_VELOCITY)
+    yaw_variance, trusted = columns.get("cov_yaw"), columns.get("trusted")
+    return Track(columns["t"], position, orientation, velocity, covariance, yaw_variance, trusted)

@@ -60,8 +60,9 @@ class Reporter:
         found += [each for each in health.problems if not (explained and each.code == "input_silent")]
         return replace(health, dropped=dict(dropped + Counter(health.dropped)), problems=tuple(found))
 
-    def report(self, t: float, status: Status, logs: bool = True) -> None:
-        entries = [_filter_entry(self._name, status, self._settings["filter"])]
+    def report(self, t: float, status: Status, values: Mapping[str, object] | None = None, logs: bool = True) -> None:
+        """`values` are further ones for the filter's entry."""
+        entries = [_filter_entry(self._name, status, {"filter": self._settings["filter"], **(values or {})})]
         entries += (_input_entry(self._name, *item) for item in status.inputs.items())
         entries += (_anchor_entry(self._name, *item, self._settings["warn_on_nlos"]) for item in status.anchors.items())
         self._diagnostics.publish(diagnostics_message(t, entries))
@@ -92,11 +93,17 @@ def diagnostic_entry(
 ) -> DiagnosticStatus:
     level = DiagnosticStatus.OK if well and not problems else DiagnosticStatus.WARN
     pairs = {**values, "problems": " ".join(each.code for each in problems)}
+    errors = [each.message for each in problems if each.severe]
+    warnings = [each.message for each in problems if not each.severe]
+    if errors:  # a viewer shows only the first words, and the summary would make light of them
+        level, message = DiagnosticStatus.ERROR, " ".join(errors + warnings)
+    else:
+        message = " ".join([f"{summary}.", *warnings]) if warnings else summary
     return DiagnosticStatus(
-        level=DiagnosticStatus.ERROR if any(each.severe for each in problems) else level,
+        level=level,
         name=name,
         hardware_id=hardware,
-        message=". ".join([summary, " ".join(each.message for each in problems)]) if problems else summary,
+        message=message,
         values=[KeyValue(key=key, value=_text(value)) for key, value in pairs.items()],
     )
 
@@ -107,10 +114,10 @@ def _text(value: object) -> str:
     return str(value).lower() if isinstance(value, bool) else str(value)
 
 
-def _filter_entry(node_name: str, status: Status, filter_name: str) -> DiagnosticStatus:
+def _filter_entry(node_name: str, status: Status, given: Mapping[str, object]) -> DiagnosticStatus:
     tracking = bool(status.motion_model)
     values = {
-        "filter": filter_name,
+        **given,
         "motion_model": status.motion_model,
         "heading_known": bool(status.heading_known),
         "restarts": status.restarts,

@@ -12,6 +12,7 @@ _NODES = {
     "simulator_node": "simulator_node:SimulatorNode",
     "cluster_node": "decentralized.cluster_node:ClusterNode",
     "fusion_node": "decentralized.fusion_node:FusionNode",
+    "gate_node": "gate_node:GateNode",
 }
 
 

@@ -4,16 +4,24 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from nlos_localization.core.errors import InputError
 
+REFUSED = 2  # a node's exit code after an InputError
+RESPAWN_DELAY = 0.5  # s. nav2's lifecycle manager gives up on a node that stays away for much over its bond's 4 s.
 
-def required(name: str, then: Any = None) -> Callable[[Any, Any], Any]:
-    """An on_exit handler. Only an exception makes launch end the other processes and exit with 1."""
+
+def required(name: str, then: Any = None, respawns: bool = False) -> Callable[[Any, Any], Any]:
+    """An on_exit handler. Only an exception makes launch end the other processes and exit with 1.
+
+    A process that `respawns` may crash. It fails only by refusing its settings, which it would do again.
+    """
 
     def on_exit(event: Any, context: Any) -> Any:
-        if event.returncode and not context.is_shutdown:
+        has_failed = event.returncode == REFUSED if respawns else event.returncode != 0
+        if has_failed and not context.is_shutdown:
             raise InputError(f"{name} failed with exit code {event.returncode}: its last lines above say why")
         return then
 
@@ -31,6 +39,14 @@ def tolerated(count: int) -> Callable[[Any, Any], None]:
                 raise InputError(f"{sum(failed)} of the {count} nodes failed: the lines above say why")
 
     return on_exit
+
+
+def existing_file(argument: str, text: str | Path) -> str:
+    """The absolute name. launch_ros would only warn of a missing parameter file, and go on with the defaults."""
+    path = Path(text).expanduser().absolute()
+    if not path.is_file():
+        raise InputError(f"{argument}: there is no file {path}")
+    return str(path)
 
 
 def switch(argument: str, text: str) -> bool:

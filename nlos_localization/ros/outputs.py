@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from copy import copy
 from typing import Any
 
@@ -81,22 +80,15 @@ class Outputs:
         if self._mode == "map_to_base_link":
             self._send(estimate.t, self._base, estimate.position, estimate.orientation)
 
-    def publish_correction(
-        self, estimate_at: Callable[[float], Estimate | None], t: float, now: float, odom: OdomPose | None
-    ) -> None:
-        """map → odom. `t` is the present on the ranges' clock, `now` on the node's.
-
-        It is composed at the odometry's stamp, and sent again, post-dated, for as long as the odometry is silent.
-        """
+    def publish_correction(self, estimate: Estimate | None, odom: OdomPose | None, now: float) -> None:
+        """map → odom, from the estimate at the odometry's stamp. Without one, the last is sent again, post-dated."""
         if self._mode != "map_to_odom" or odom is None:
             return
         age = max(now - odom.receipt, 0.0)
-        if age <= self._settings["sensor_timeout"]:
-            estimate = estimate_at(odom.t if abs(t - age - odom.t) < SAME_CLOCK else t - age)
-            if estimate is not None:
-                x, y, z, w = odom.orientation
-                turn = multiply(estimate.orientation.tolist(), (-x, -y, -z, w))
-                self._correction = (estimate.position - to_matrix(turn) @ odom.position, turn)
+        if estimate is not None:
+            x, y, z, w = odom.orientation
+            turn = multiply(estimate.orientation.tolist(), (-x, -y, -z, w))
+            self._correction = (estimate.position - to_matrix(turn) @ odom.position, turn)
         stamp = odom.t + age + self._settings["transform_tolerance"]
         is_first = self._tf_stamps.last == -math.inf
         if self._correction is not None and self._tf_stamps.admit(stamp):

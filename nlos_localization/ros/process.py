@@ -14,6 +14,7 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
 from nlos_localization.core.errors import InputError
+from nlos_localization.ros.launching import REFUSED
 
 _SIGNAL_DELAY = 0.25  # s: the longest that a quiet node takes to notice Ctrl-C
 
@@ -33,7 +34,7 @@ def run(make_node: Callable[[], Node]) -> int:
                 node.destroy_node()
     except (InputError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
-        return 2
+        return REFUSED
     finally:
         rclpy.try_shutdown()
     return 0

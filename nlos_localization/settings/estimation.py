@@ -13,6 +13,7 @@ ESTIMATION = (
     Setting("max_range", 0.0, "Longer ranges are dropped. 0: the site's size plus 10,000 range_stddev.", "m", 0.0),
     Setting("reorder_window", 0.25, "How late a measurement may be, and still be used.", "s", 0.0, 5.0),
     Setting("sensor_timeout", 1.0, "An input that is quiet for longer counts as silent.", "s", 0.01, 3600.0),
+    Setting("alert_limit", 1.0, "The pose is trusted while its horizontal error is bounded by this.", "m", 0.01, 1e6),
     Setting("anchors_file", "", "CSV or YAML file of the anchors' positions in the map frame."),
     Setting("anchors.ids", (), "The anchors, where they are listed as parameters."),
     Setting("anchors.<id>.position", (), "An anchor's position in the map frame.", "m", -1e8, 1e8, length=3),

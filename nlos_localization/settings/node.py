@@ -14,6 +14,8 @@ NODE = (
     ),
     Setting("frequency", 30.0, "Rate of the published pose.", "Hz", 1.0, 1000.0),
     Setting("transform_tolerance", 0.2, "How far map → odom is post-dated: over 1 / frequency.", "s", 0.0, 10.0),
+    Setting("max_correction_speed", 0.0, "How fast corrections under 1 m are applied. 0: at once.", "m/s", 0.0, 100.0),
+    Setting("max_correction_turn_rate", 0.0, "Likewise for the heading, under 20°. 0: at once.", "rad/s", 0.0, 100.0),
     Setting("saved_pose_file", "", "Save the pose here every few seconds, and start from it. Empty: do not."),
     Setting("site_map.learn", False, "Go on learning site_map_file, and save it on request and at shutdown."),
     Setting("amcl_names", False, "Also answer to AMCL's names, for scripts that were written for it."),
@@ -26,6 +28,13 @@ NODE = (
 DECENTRALIZED = (
     Setting("fusion.period", 0.1, "Time between rounds. A round uses one reading of each anchor.", "s", 0.01, 5.0),
     Setting("fusion.delay", 0.05, "How long readings may take to reach their cluster.", "s", 0.0, 2.0),
+)
+
+
+GATE_NODE = (
+    Setting("creep_speed", 0.15, "Top speed while the robot drives to regain trust.", "m/s", 0.01, 10.0),
+    Setting("creep_distance", 3.0, "How far it may drive to regain trust. 0: it waits for help.", "m", 0.0, 1000.0),
+    Setting("trust_timeout", 1.0, "Hold the robot when the localizer has been silent for so long.", "s", 0.3, 60.0),
 )
 
 

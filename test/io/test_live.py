@@ -58,3 +58,13 @@ def test_a_known_heading_carries_over_and_a_lost_one_stays_lost(event):
     first = drive(wheeled, TURNED)[0]
     assert first.heading_known and rig.attitude_error(first, True) < 0.15
     assert not drive(blind, TURNED, inputs=ranges)[0].heading_known
+
+
+def test_a_newly_heard_anchor_does_not_make_the_ranges_look_silent():
+    live = LiveLocalizer(SETTINGS, rig.ANCHORS)
+    drive(live, end=TURNED)
+    EVENTS["new_anchor"](live)
+    assert live.status(TURNED).inputs["range"].problems == ()
+    assert [found.code for found in live.status(TURNED + 5.0).inputs["range"].problems] == ["input_silent"]
+    drive(live, TURNED)
+    assert "new" in live.status(4.0).anchors

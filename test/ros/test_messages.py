@@ -10,6 +10,7 @@ from engine import rig
 from scipy.spatial.transform import Rotation
 
 from nlos_localization import Estimate, Localizer, Range, Settings
+from nlos_localization.diagnostics.catalogue import problem
 from nlos_localization.io.mountings import StaticFrames
 from nlos_localization.ros.conversions import (
     odometry_message,
@@ -18,7 +19,7 @@ from nlos_localization.ros.conversions import (
     to_stamp,
     transform_message,
 )
-from nlos_localization.ros.diagnostics import Reporter, markers_message
+from nlos_localization.ros.diagnostics import Reporter, diagnostic_entry, markers_message
 from nlos_localization.ros.localization.motion_inputs import OdomInput
 from nlos_localization.ros.polling import PolledClock
 
@@ -70,3 +71,9 @@ def test_an_anchor_heard_before_the_first_fix_is_shown_as_unknown_and_is_no_warn
     assert (entry.message, entry.level) == ("unknown", DiagnosticStatus.OK)
     colour = markers_message("map", rig.ANCHORS, status.anchors, None).markers[0].colors[0]
     assert colour.r == colour.g == colour.b
+
+
+def test_an_error_begins_with_its_cause():
+    problems = [problem("heading_unknown"), problem("blind", quiet=2.0)]
+    assert diagnostic_entry("filter", "node", "Tracking", {}, problems).message.startswith("No range has been used")
+    assert diagnostic_entry("filter", "node", "Tracking", {}, problems[:1]).message.startswith("Tracking. The heading")

@@ -108,3 +108,27 @@ def test_a_shadows_edge_is_as_soft_as_the_position_is_unsure_and_an_anchors_own_
     shadows = Shadows(FloorPlan(cells, 0.05, (0.0, 0.0, 0.0)), (1.0, 5.0))
     assert [shadows.share(8.0, north, 0.05) for north in (-0.2, 0.2)] == [0.0, 1.0]
     assert 0.0 < shadows.share(8.0, -0.2, 0.5) < shadows.share(8.0, 0.2, 0.5) < 1.0
+
+
+@pytest.mark.parametrize("kind", ["P2", "P5"])
+@pytest.mark.parametrize("maximum", [100, 255, 1023, 65535])
+def test_a_pgm_of_any_kind_and_maximum_gives_the_same_plan(kind, maximum, tmp_path):
+    path = saved(tmp_path)
+    expected, values = read_floor_plan(path).cells, np.ceil(SHADES * (maximum / 255) - 0.5).astype(int)
+    values[SHADES == 205] -= 1  # map_saver's grey is on the edge of the free ones
+    text = "\r\n".join(" ".join(map(str, row)) for row in values).encode()
+    body = text if kind == "P2" else values.astype(">u2" if maximum > 255 else "u1").tobytes()
+    header = f"{kind}\n# by hand\n{SHADES.shape[1]} {SHADES.shape[0]}\n{maximum}\n".encode()
+    (tmp_path / "map.pgm").write_bytes(header + body)
+    assert read_floor_plan(path).cells.tolist() == expected.tolist()
+    (tmp_path / "map.pgm").write_bytes(header + body[: len(body) // 2])
+    with pytest.raises(InputError, match="cannot be read"):
+        read_floor_plan(path)
+
+
+def test_on_humble_a_coloured_image_is_warned_of(tmp_path, monkeypatch, caplog):
+    monkeypatch.setenv("ROS_DISTRO", "humble")
+    read_floor_plan(saved(tmp_path, Image.fromarray(SHADES), "grey.png"))
+    assert not caplog.text
+    read_floor_plan(saved(tmp_path, Image.fromarray(SHADES).convert("RGB"), "colour.png"))
+    assert "plain grey" in caplog.text

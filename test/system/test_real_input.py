@@ -18,7 +18,7 @@ class Sink:
     height_unobservable, initial_yaw, state = False, None, None
 
     def __init__(self, *_, **__):
-        self.flush = self.estimate = lambda *_: None
+        self.flush = self.assess = lambda *_: None
         self.offsets, self.findings = lambda: lambda _: 0.0, Findings(0.1, 3)
 
     def add(self, _, __, report):

@@ -78,8 +78,9 @@ class LocalizationNode(ManagedNode):
 
     def on_deactivate(self, state: Any) -> TransitionCallbackReturn:
         self._bond.stop()
-        if self._ticker is not None:
+        if self._ticker is not None and self._pipeline is not None:
             self.destroy_timer(self._ticker)
+            self._pipeline.pause()
         self._ticker = None
         return TransitionCallbackReturn.SUCCESS
 
@@ -101,7 +102,7 @@ class LocalizationNode(ManagedNode):
         return self.on_cleanup(state)
 
     def destroy_node(self) -> None:
-        self._bond.stop()  # or the manager would learn of the end only by its timeout
+        self.on_deactivate(None)  # or the manager and the gate would learn of the end only by their timeouts
         self._release()
         super().destroy_node()
 

@@ -11,6 +11,7 @@ from typing import Any
 from rclpy.node import Node
 
 from nlos_localization.core.errors import InputError
+from nlos_localization.core.results import Estimate
 from nlos_localization.diagnostics.catalogue import problem
 from nlos_localization.diagnostics.counters import NOTICE
 from nlos_localization.diagnostics.status import InputStatus, Problem, Status
@@ -23,6 +24,7 @@ from nlos_localization.ros.diagnostics import Reporter
 from nlos_localization.ros.localization.floor_plan_input import FloorPlanInput
 from nlos_localization.ros.localization.motion_inputs import HeightInput, ImuInput, Mountings, OdomInput
 from nlos_localization.ros.localization.pose_saver import PoseSaver
+from nlos_localization.ros.localization.steady_outputs import SteadyOutputs
 from nlos_localization.ros.outputs import Outputs, TFMessage, frame
 from nlos_localization.ros.polling import Inbox, Intake, PolledClock
 from nlos_localization.ros.port_input import PortInput
@@ -33,6 +35,7 @@ _MARKER_PERIOD = 0.2  # s
 # s of silence on simulated time that are not logged: a player runs the clock while it waits, before each lap too.
 _PLAYER_START, _BETWEEN_LAPS = (0.0, 10.0), (2.0, 4.0)
 _LAP_OVERLAP = 1.0  # s after a jump back for which messages of the lap before may still arrive
+_LEAST_YAW = 1e-3  # rad: one cell of 5 cm across a map of 50 m
 _LONGEST_HUSH = 3.0  # s after an interruption for which the pose and the diagnostics wait for the odometry
 
 
@@ -44,7 +47,7 @@ class Pipeline:
         self._node, self.settings, self._clock = node, settings, clock
         self._configured = anchors_from_settings(settings)
         self.localizer = LiveLocalizer(settings, self._configured)
-        self._bridge = Bridge(self.localizer, settings["sensor_timeout"])
+        self._bridge = Bridge(self.localizer, settings["sensor_timeout"] + 1.0 / settings["frequency"])
         self._saver = PoseSaver(settings, self._configured) if settings["saved_pose_file"] else None
         if reference := earlier or (self._saver and self._saver.load()):
             self._bridge.start_from(reference)
@@ -55,6 +58,7 @@ class Pipeline:
         by_topic = settings["floor_plan.enabled"] and not settings["floor_plan_file"]
         self._floor_plan = FloorPlanInput(node, settings, self.localizer.set_floor_plan) if by_topic else None
         self._outputs, self._reporter = Outputs(node, settings), Reporter(node, settings)
+        self._steady = SteadyOutputs(node, settings)
         self._height = HeightInput(node, settings) if settings["height.topic"] and settings["height.enabled"] else None
         self._motion = {
             name: each for name, each in (("imu", self._imu), ("odom", self._odom), ("height", self._height)) if each
@@ -80,6 +84,9 @@ class Pipeline:
             self._saver.save_now(self.reference)
             if self._saver.save_error:
                 self._node.get_logger().warning(f"The pose was not saved: {self._saver.save_error}")
+
+    def pause(self) -> None:
+        self._steady.publish_trust(None, has_ranges=False)
 
     def resume(self) -> None:
         """Leave out what came while the node was inactive."""
@@ -147,6 +154,7 @@ class Pipeline:
             self._node.get_logger().info("The clock went back, as a looping bag's does: starting again")
         self.localizer.start_over()
         self._outputs.restart()
+        self._steady.limiter.forget()
         self._jumped, self._published = self._clock.now, -math.inf
         for source in self._odom.sources if self._odom else ():
             source.pose = None
@@ -193,16 +201,33 @@ class Pipeline:
             self._outputs.restart()
         t = localizer.present(now)
         if t is None or localizer.is_paused(now):
-            return
-        # Under a slow simulation the timer runs ahead of the time.
-        if now != 0.0 and now - self._published < 0.5 / self.settings["frequency"]:
-            return
-        self._published = now
-        if not self._is_hushed and (estimate := localizer.estimate(t)) is not None:
-            self._outputs.publish(estimate)
-        # Across an interruption the last map → odom still holds.
-        estimate_at = (lambda _: None) if self._bridge.is_waiting else localizer.estimate
-        self._outputs.publish_correction(estimate_at, t, now, self._odom_pose)
+            self._steady.publish_trust(None, has_ranges=False)
+        elif now != 0.0 and now - self._published < 0.5 / self.settings["frequency"]:
+            self._steady.repeat_trust()  # under a slow simulation the timer runs ahead of the time
+        else:
+            self._published = now
+            self._publish_at(t, now)
+
+    def _publish_at(self, t: float, now: float) -> None:
+        """`t` is the present on the ranges' clock, `now` on the node's."""
+        localizer, odom, limiter = self.localizer, self._odom_pose, self._steady.limiter
+        estimate = None if self._is_hushed else localizer.estimate(t)
+        at_odom = self._estimate_at(odom, t, now) if odom else None
+        if at_odom:
+            self._steady.follow(at_odom, odom)
+        elif estimate and t - (localizer.time or 0.0) <= self.settings["sensor_timeout"]:  # or nothing corrects it
+            self._steady.follow(estimate, None)
+        if estimate:
+            self._outputs.publish(limiter.limited(estimate))
+        self._outputs.publish_correction(at_odom and limiter.limited(at_odom), odom, now)
+        self._steady.publish_trust(None if self._bridge.is_waiting else estimate, localizer.has_ranges(now))
+
+    def _estimate_at(self, odom: OdomPose, t: float, now: float) -> Estimate | None:
+        """None if the odometry is silent, or its motion has yet to be bridged: the last map → odom then holds."""
+        age = max(now - odom.receipt, 0.0)
+        if age > self.settings["sensor_timeout"] or self._bridge.is_waiting:
+            return None
+        return self.localizer.estimate(odom.t if abs(t - age - odom.t) < SAME_CLOCK else t - age)
 
     def _report(self) -> None:
         real, now = time.monotonic(), self._clock.now
@@ -211,7 +236,7 @@ class Pipeline:
                 self._adopt_site()
             shortest, longest = _BETWEEN_LAPS if self._has_input else _PLAYER_START
             awaits_player = self._clock.is_simulated and shortest <= real - self._heard < longest
-            self._reporter.report(now, self._status(), logs=not awaits_player)
+            self._reporter.report(now, self._status(), self._steady.values, logs=not awaits_player)
         if real - self._drawn >= _MARKER_PERIOD:
             self._drawn = real
             if self._reporter.is_watched:
@@ -245,6 +270,8 @@ class Pipeline:
             yield problem("no_anchors")
         if self._floor_plan:
             yield from self._floor_plan.problems()
+        if (plan := self.localizer.floor_plan) and abs(math.remainder(plan.origin[2], math.tau)) > _LEAST_YAW:
+            yield problem("floor_plan_turned", yaw=plan.origin[2])
         if self._saver:
             yield from self._saver.problems()
         lag = self.localizer.lag

@@ -51,7 +51,7 @@ def test_a_manager_takes_over_a_node_that_started_itself_and_no_request_ends_it(
 
 def test_the_bond_beats_while_active_and_each_activation_is_a_new_one(start, probe):
     beats = probe.listen(pytest.importorskip("bond.msg").Status, "bond")
-    start("localization_node", parameters(open_hall(), autostart=False))  # with no /clock
+    node = start("localization_node", parameters(open_hall(), autostart=False))  # with no /clock
     assert ask(probe, Transition.TRANSITION_CONFIGURE)
     instances = []
     for _ in range(2):
@@ -63,6 +63,10 @@ def test_the_bond_beats_while_active_and_each_activation_is_a_new_one(start, pro
         assert all(beat.active for beat in beats[:-1]) and {beat.id for beat in beats} == {"nlos_localization"}
         instances += {beat.instance_id for beat in beats}
     assert len(instances) == len(set(instances)) == 2
+    assert ask(probe, Transition.TRANSITION_ACTIVATE)
+    probe.until(lambda: beats[-1].active, "a heartbeat")
+    node.send(signal.SIGTERM)
+    probe.until(lambda: not beats[-1].active, "the last word of a node that ends")
 
 
 @pytest.mark.parametrize("way", ["topic", "service"])

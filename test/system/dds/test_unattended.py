@@ -1,9 +1,14 @@
 """A node that is left alone: it is paused, stalled, configured anew and killed, while its robot goes on turning."""
 
 import math
+import re
 import signal
+import sys
 
 import pytest
+import yaml
+from geometry_msgs.msg import PoseWithCovarianceStamped, Twist, TwistStamped
+from ros.harness import ROOT
 from ros.robot import EPOCH, Player, open_hall, parameters
 from ros.transform_buffer import Pose, wrap
 
@@ -81,3 +86,48 @@ def test_the_heading_outlasts_a_pause_a_stall_a_reconfiguring_steps_of_the_clock
     start("localization_node", given)
     robot.stand(1.0)
     robot.assert_located()
+
+
+def test_the_gate_lets_the_robot_creep_to_find_its_heading_then_drive_and_holds_it_when_the_node_dies(start, probe):
+    robot = Robot(probe)
+    node = start("localization_node", parameters(robot.simulator, max_correction_speed=0.3, alert_limit=1.0))
+    start.command([sys.executable, "-m", "nlos_localization.ros.executables", "gate_node"])
+    nav2, passed = probe.create_publisher(TwistStamped, "cmd_vel_nav", 1), probe.listen(TwistStamped, "cmd_vel_gated")
+    relocations = probe.listen(PoseWithCovarianceStamped, "nlos_localization/relocated")
+    command = TwistStamped()
+    command.twist.linear.x, command.twist.angular.z = 0.5, 0.1
+
+    def until_it_passes(speed, drives=True):
+        def control():
+            nav2.publish(command)
+            if drives:
+                twist = passed[-1].twist if passed else Twist()
+                robot.simulator.drive(twist.linear.x, twist.angular.z)
+                robot.player.play(robot.simulator, 0.2, batch=0.2)
+
+        probe.until(
+            lambda: passed and math.isclose(passed[-1].twist.linear.x, speed), f"{speed} m/s", meanwhile=control
+        )
+        assert passed[-1].twist.angular.z == pytest.approx(speed / 5)
+
+    until_it_passes(0.0, drives=False)
+    robot.connect()
+    until_it_passes(0.15)
+    assert not relocations
+    until_it_passes(0.5)
+    assert math.dist(robot.simulator.truth().position[0, :2], START[:2]) < 2.0
+    probe.until(lambda: relocations, "the announcement of the heading")
+    assert abs(wrap(Pose.of(*pose_of(robot.player.poses[-1])).yaw - robot.simulator.truth().yaw[0])) < 1.0
+
+    probe.until(lambda: "nlos_gate: gate" in probe.statuses and probe.values("anchor A1"), "the diagnostics")
+    analyzers = yaml.safe_load((ROOT / "config/diagnostic_aggregator.yaml").read_text())["analyzers"]
+    groups = analyzers["ros__parameters"]["localization"]["analyzers"].values()
+    for name in [*probe.statuses, *(f"robot1/{name}" for name in probe.statuses)]:
+        assert sum(bool(re.fullmatch(pattern, name)) for group in groups for pattern in group["regex"]) == 1, name
+
+    node.kill()
+    until_it_passes(0.0, drives=False)
+
+
+def pose_of(odometry):
+    return odometry.pose.pose.position, odometry.pose.pose.orientation
