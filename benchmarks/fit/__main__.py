@@ -57,7 +57,9 @@ def main() -> None:
         differences = pool.starmap(_difference, [(probe, columns[ALL_SOURCES]) for probe in probes], 1)
     for heading, names in left_out.items():
         kept = [k for k, probe in enumerate(probes) if _TRIALS[probe.trial].source not in names]
-        columns[heading] |= rounded(search.step(search.START, [probes[k] for k in kept], [differences[k] for k in kept]))
+        columns[heading] |= rounded(
+            search.step(search.START, [probes[k] for k in kept], [differences[k] for k in kept])
+        )
 
     table = csv.writer(sys.stdout, lineterminator="\n")
     table.writerow(["name", *columns])

@@ -9,7 +9,7 @@ from nlos_localization.core.constants import SHIPPED, Constants
 
 TABLE = Path(__file__).with_name("constants.csv")
 ALL_SOURCES = "shipped"  # the heading of the fit on all sources; each other lists the sources that it leaves out
-FOLDS = "bui ghent labyrinth starloc","mcd inrol plaza","miluv hanyang iasl","viral rcv sfuise"
+FOLDS = "bui ghent labyrinth starloc", "mcd inrol plaza", "miluv hanyang iasl", "viral rcv sfuise"
 
 
 def column(heading: str) -> dict[str, float]:

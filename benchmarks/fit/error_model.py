@@ -30,6 +30,7 @@ _NEXT = 0.35  # s within which a link's next range shows the white noise, and wh
 _LAGS = np.geomspace(0.1, 30.0, 40)  # s
 _STEP = 3.0  # standard deviations of a clear link's error, by which a bias must change to count as a new one
 _LEAST_PAIRS = 50
+_SAMPLE = 3000  # ranges, on which the mean bias is estimated
 
 
 class Residuals(NamedTuple):
@@ -75,9 +76,9 @@ def measure(residuals: Residuals) -> dict[str, float]:
         terms = np.array(density.terms(left, stddev))
         clear, blocked, outlier = terms / terms.sum(axis=0)
         stddev = math.sqrt(np.average(left**2, weights=clear))
-        long = np.flatnonzero(blocked > 0.5)[:: len(left) // 2000 + 1]
-        sizes = [new_bias(value, stddev**2, density.bias).size for value in left[long].tolist()]
-        bias = max(float(np.mean(sizes or [0.0])), _LEAST_BIAS * stddev)
+        sample = slice(None, None, len(left) // _SAMPLE + 1)
+        sizes = [new_bias(value, stddev**2, density.bias).size for value in left[sample].tolist()]
+        bias = max(float(np.average(sizes, weights=blocked[sample] + 1e-12)), _LEAST_BIAS * stddev)
         density = RangeErrorDensity(blocked.mean(), bias, outlier.mean(), _OUTLIER_WIDTH)
         coefficients = _least_squares(design, error, clear)
     offsets, scale = coefficients[:-1], coefficients[-1]
@@ -89,7 +90,7 @@ def measure(residuals: Residuals) -> dict[str, float]:
         "outlier_share": density.outlier,
     }
     left = residuals._replace(error=left)
-    return found | _clear_errors(left, clear > 0.5) | _biases(left, blocked > 0.5, stddev, density.blocked)
+    return found | _clear_errors(left, clear > 0.5) | _biases(left, stddev)
 
 
 def _least_squares(design: np.ndarray, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -126,19 +127,19 @@ def _clear_errors(residuals: Residuals, clear: np.ndarray) -> dict[str, float]:
     return {"noise": math.sqrt(white) / STATED_STDDEV, "multipath": math.sqrt(slow), "multipath_time": time}
 
 
-def _biases(residuals: Residuals, blocked: np.ndarray, stddev: float, share: float) -> dict[str, float]:
-    """How long a bias lasts, and the rate of onsets that gives this share of blocked ranges."""
+def _biases(residuals: Residuals, stddev: float) -> dict[str, float]:
+    """The rates of the links' Markov chain, counted between each range and its link's next.
 
-    def lasting(lag: float) -> float:
-        """The share of the blocked ranges whose link has the same bias this much later."""
-        first, second = _pairs(residuals, lag, max(lag, _NEXT))
-        changes = (residuals.error[second] - residuals.error[first])[blocked[first]]
-        return np.mean(np.abs(changes) < _STEP * stddev) if len(changes) >= _LEAST_PAIRS else math.nan
-
-    time = next((lag for lag in _LAGS if lasting(lag) < 1.0 / math.e), None)
-    if time is None:
+    Only a bias that stands out of a clear link's error counts: a smaller one cannot be followed from range to range.
+    """
+    first, second = _pairs(residuals, 0.0, _NEXT)
+    before, after = residuals.error[first], residuals.error[second]
+    elapsed, blocked = residuals.t[second] - residuals.t[first], before > _STEP * stddev
+    if blocked.sum() < _LEAST_PAIRS:
         return {}
-    return {"bias_time": time, "onset_rate": share / (1.0 - share) / time}
+    ends = np.sum(np.abs(after - before)[blocked] > _STEP * stddev)
+    onsets = np.sum(after[~blocked] > _STEP * stddev)
+    return {"bias_time": elapsed[blocked].sum() / (ends + 1), "onset_rate": onsets / elapsed[~blocked].sum()}
 
 
 def by_source(recordings: Iterable[Path]) -> dict[str, dict[str, float]]:

@@ -18,6 +18,7 @@ LARGEST_DIFFERENCE = 0.4  # of the loss, that one probe counts for
 
 # Where the search starts. These values were chosen by trial and error, with all recordings in view.
 START = {
+    "errors.scale_share": 0.5,
     "errors.offset_share": 0.5,
     "errors.wide_offset_share": 1.5,
     "errors.multipath_share": 0.45,

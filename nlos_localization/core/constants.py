@@ -15,15 +15,15 @@ class ErrorConstants:
     """The ranges' errors. Sizes are standard deviations, and a link's times are for a tag at 1 m/s."""
 
     # Measured on the recordings' residuals
-    noise: float = 0.44  # range_stddev: the white noise, and the least that is learnt
-    radio_offset: float = 0.083  # m, common to all links
+    noise: float = 0.41  # range_stddev: the white noise, and the least that is learnt
+    radio_offset: float = 0.084  # m, common to all links
     radio_scale: float = 0.019  # relative
-    link_offset: float = 0.047  # m
-    multipath: float = 0.068  # m
-    multipath_time: float = 2.5  # s
-    onset_rate: float = 0.064  # 1/s at which a clear link becomes blocked, until it is learnt
-    bias: float = 3.6  # range_stddev: the mean of a new bias, until it is learnt
-    bias_time: float = 1.1  # s for which a bias lasts, until it is learnt
+    link_offset: float = 0.048  # m
+    multipath: float = 0.065  # m
+    multipath_time: float = 2.8  # s
+    onset_rate: float = 0.28  # 1/s at which a clear link becomes blocked, until it is learnt
+    bias: float = 1.7  # range_stddev: the mean of a new bias, until it is learnt
+    bias_time: float = 0.34  # s for which a bias lasts, until it is learnt
     outlier_share: float = 0.0033  # of the ranges, until it is learnt
 
     # Searched
@@ -136,7 +136,7 @@ class BankConstants:
 
     # Chosen: how often each fault happens
     carried_rate: float = 1e-5  # 1/s: a robot on wheels is carried off about once a day
-    wheel_fault_rate: float = 2e-4  # 1/s: its wheels slip or stall about once an hour
+    wheel_fault_rate: float = 5e-4  # 1/s: its wheels slip or stall about twice an hour
     imu_fault_rate: float = 1e-6  # 1/s: an IMU fails about once in ten days
     fault_decay: float = 3.0  # a sensor's fault outlasts t seconds with the probability (1 + t) to minus this power
     recovered: float = 0.2  # odds that a sensor which is ignored has come right

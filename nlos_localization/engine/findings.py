@@ -34,10 +34,10 @@ class Findings:
         self._since: dict[str, tuple[float, float]] = {}  # the time and the travel at which each came to hold
         self._swapped: tuple[str, ...] = ()
         self._offset = 0.0
-        self._unconfirmed_until = math.inf  # m of travel
+        self._started, self._is_confirmed = math.inf, False  # the travel at the first fix; by clear links
 
     def restart(self) -> None:
-        self._unconfirmed_until = self._travelled + _TRAVEL
+        self._started, self._is_confirmed = self._travelled, False
 
     def review(self, bank: HypothesisBank, in_view: list[str], planes: list[Plane], step: float, turns: Turns) -> None:
         """`step` is the travel since the last time, in metres."""
@@ -46,7 +46,7 @@ class Findings:
         self._travelled += step
         blocked = leader.blocked_share(in_view)
         if len(in_view) > self._axes and blocked * len(in_view) < max(len(in_view) - self._axes - 1.5, 0.5):
-            self._unconfirmed_until = 0.0  # every link is clear, or two more than it takes
+            self._is_confirmed = True  # every link is clear, or two more than it takes
         offsets = sorted(abs(errors.offset + offset) for offset in errors.anchor_offsets.values())
         self._offset = offsets[-1] if offsets else 0.0
         has_large_offsets = bool(offsets) and offsets[-min(2, len(offsets))] > _LARGE_OFFSET * self._stddev
@@ -76,7 +76,12 @@ class Findings:
     @property
     def is_start_unconfirmed(self) -> bool:
         """Whether the first fix has yet to be confirmed, by enough clear links or by driving."""
-        return self._travelled < self._unconfirmed_until
+        return not self._is_confirmed and not self.has_travelled
+
+    @property
+    def has_travelled(self) -> bool:
+        """Whether the robot has left the place of its first fix, and with it the biases that it began with."""
+        return self._travelled > self._started + _TRAVEL
 
     @property
     def uncalibrated(self) -> bool:

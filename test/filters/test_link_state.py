@@ -26,7 +26,9 @@ def merged(seed, weights, residual, kept):
     prior = gaussian.Gaussian(np.array([0.0, 1.0, 2.0, 0.5]), root @ root.T + 1e-4 * np.eye(4))
     (yy, yb), (_, bb) = prior.covariance[::3, ::3]
     verdict = (*weights, *exponential_bias(residual, yy + 0.01, 0.8)[1:])
-    rows, bias, bias_variance = merge((*weights, NewBias(1.0, *verdict[4:], 0.0), 1.0), residual, 0.01, yy, yb, bb, 0.5, kept)
+    rows, bias, bias_variance = merge(
+        (*weights, NewBias(1.0, *verdict[4:], 0.0), 1.0), residual, 0.01, yy, yb, bb, 0.5, kept
+    )
     cross = prior.covariance[::3]
     changes = np.array(rows) @ cross
     mean, covariance = prior.mean + changes[2], prior.covariance + cross.T @ changes[:2]

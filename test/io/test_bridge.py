@@ -93,7 +93,9 @@ def test_ranges_that_go_on_without_odometry_are_not_overruled_when_it_returns():
     assert math.dist(robot.live.estimate(robot.live.time).position[:2], START[:2]) < 0.15
 
 
-SAVED = Reference(Checkpoint((1.0, 2.0, 0.0), 0.1, 0.0, 2.5, 0.04, Radios(0.1, 0.01, {"锚": -0.2}, 1)), odom_pose(START, 7.0))
+SAVED = Reference(
+    Checkpoint((1.0, 2.0, 0.0), 0.1, 0.0, 2.5, 0.04, Radios(0.1, 0.01, {"锚": -0.2}, 1)), odom_pose(START, 7.0)
+)
 
 
 @pytest.fixture

@@ -32,6 +32,7 @@ from nlos_localization.site.symmetry import Plane, planes_of_symmetry
 _FLATNESS = 0.15  # anchors whose spread across a plane is this share of their whole spread are in it
 _SYMMETRY = 2.0  # range_stddev by which a mirror image's ranges may differ
 _UNSURE_HEIGHT = 0.1  # of the prior's variance
+_SMALL_BIAS = 2.0  # range_stddev: a bias that hides among a clear link's errors
 _SETTLING_TIME = 5.0  # s after a first fix, in which a jump is still part of that start
 _LONGEST_STEP = 1.0  # s
 _LEVEL = np.diag([1.0, 1.0, 0.0])
@@ -144,15 +145,19 @@ class HypothesisManager:
             if self._flat:
                 directions[:, Z] = 0.0
             clear = np.array([1.0 - chances[place] for place in places])
-            variance = (constants.unseen_noise * leader.errors.noise) ** 2 + blocked * constants.unseen_bias**2
-            if self.findings.is_start_unconfirmed:  # a bias that began before the start was not seen to begin
-                variance += blocked * (MEAN_BIAS * leader.errors.bias) ** 2
+            variance = (constants.unseen_noise * leader.errors.noise) ** 2 + blocked * self._unseen_bias() ** 2
             if self._initializer.is_relative:  # the anchors' clocks err too
                 variance *= 2.0
             unseen = unseen + variance * unseen_dilution(
                 directions, clear, leader.on_wheels, self._initializer.is_relative
             )
         return Margin(inflation, unseen)
+
+    def _unseen_bias(self) -> float:
+        """The size of the bias that a link which seems clear may have. One that was there at the start never began."""
+        if self.findings.is_start_unconfirmed:
+            return MEAN_BIAS * self.bank.leader.errors.bias
+        return self._constants.unseen_bias if self.findings.has_travelled else _SMALL_BIAS * self._stddev
 
     def _hold_height(self, hypothesis: Hypothesis, prior: HeightPrior | None, dt: float) -> None:
         """Where ranges say little of the height, it would wander off and take x and y along."""

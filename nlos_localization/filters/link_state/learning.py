@@ -14,6 +14,7 @@ _GAP_STDDEV = 4.0  # dB
 _GAP_EXPOSURE = 15.0  # s of ranges that the usual gaps are worth
 _OUTLIER_EXPOSURE = 50.0  # ranges that the usual share of outliers is worth
 _LARGEST_SQUARE = 9.0  # squared standard deviations that one residual counts for, in learning the noise
+_SHARED_LEFT_OUT = 0.7  # share of a lasting error's variance that does not pass for noise
 _MOST_LASTING_NOISE = 2.0**2  # times the stated variance
 _LONGEST_ONSET = 2.0  # s: in a longer gap, blockages that begin also end
 _FIRST_RANGES = 20.0  # that the stated noise is worth
@@ -135,10 +136,10 @@ class SiteStatistics:
     def learn_noise(self, residual: float, last_residual: float, variance: float, weight: float = 1.0) -> None:
         """One step up the likelihood of a link's residual, which has this variance and counts with this weight.
 
-        Errors that last pass for noise up to a bound. Beyond it, what the link's last residual shares is left out, or
-        the noise would grow to explain a track that has gone wrong.
+        Most of what it shares with the link's last residual is left out, and all of it once the noise is large.
+        Otherwise the noise would grow to explain a track that has gone wrong.
         """
-        shared = last_residual if self.noise > _MOST_LASTING_NOISE else 0.0
+        shared = last_residual if self.noise > _MOST_LASTING_NOISE else _SHARED_LEFT_OUT * last_residual
         square = min(max(residual * (residual - shared) / variance, -3.0), _LARGEST_SQUARE)
         slope = (square - 1.0) * self.noise * self._stddev**2 / variance
         self._noise_ranges += weight

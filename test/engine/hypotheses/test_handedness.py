@@ -1,4 +1,3 @@
-
 import pytest
 from engine.hypotheses.scene import CONSTANTS, NOW, context, hypothesis, odds
 

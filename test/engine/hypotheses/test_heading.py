@@ -1,4 +1,3 @@
-
 import pytest
 from engine.hypotheses.scene import HERE, context, hypothesis, odds
 

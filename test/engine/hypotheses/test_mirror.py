@@ -1,4 +1,3 @@
-
 import numpy as np
 import pytest
 from engine.hypotheses.scene import context, hypothesis, odds, yaw_of

@@ -1,4 +1,3 @@
-
 import numpy as np
 import pytest
 from engine.hypotheses.scene import CONSTANTS, ELSEWHERE, HERE, NOW, context, hypothesis, odds
