@@ -17,6 +17,7 @@ from nlos_localization.core.errors import InputError
 from nlos_localization.io.atomic import check_outputs, is_stream
 from nlos_localization.io.input import RecordedSource
 from nlos_localization.io.parameters import load_settings, named_files, write_parameters
+from nlos_localization.io.paths import expanded
 from nlos_localization.measurements import Measurement
 from nlos_localization.settings import Settings
 
@@ -91,7 +92,7 @@ def _with_anchors(settings: Settings, anchors_file: Path | None) -> dict[str, An
         listed = {"anchors.ids", *(f"anchors.{name}.position" for name in settings["anchors.ids"])}
         values = {name: value for name, value in values.items() if name not in listed}
     if file := anchors_file or settings["anchors_file"]:
-        values["anchors_file"] = str(Path(file).expanduser().resolve())
+        values["anchors_file"] = str(expanded(file).resolve())
     return values
 
 

@@ -18,6 +18,7 @@ from nlos_localization.io.atomic import check_outputs, is_stream
 from nlos_localization.io.floor_plan import image_of
 from nlos_localization.io.input import open_input
 from nlos_localization.io.parameters import load_settings, named_files
+from nlos_localization.io.paths import expanded
 from nlos_localization.io.site_files import floor_plan_from_settings, site_map_from_settings
 from nlos_localization.io.tables import write_table
 from nlos_localization.settings import Settings
@@ -60,7 +61,7 @@ def run(arguments: Namespace) -> None:
         anchors, files = read_anchors(arguments.input), [arguments.input, *(arguments.params or ())]
         settings = load_settings(arguments.params, options.overrides_from(arguments))
         plan = floor_plan_from_settings(settings)
-        files += [*named_files(settings), *([image_of(Path(settings["floor_plan_file"]).expanduser())] if plan else [])]
+        files += [*named_files(settings), *([image_of(expanded(settings["floor_plan_file"]))] if plan else [])]
     else:
         source = open_input(
             arguments.input, arguments.params, None, options.overrides_from(arguments), need_anchors=False

@@ -33,6 +33,8 @@ COMMANDS = {
 
 
 _LIBRARIES = {"rosbags": "rosbags", "lz4": "rosbags", "backports": "rosbags", "cvxpy": "cvxpy", "plotly": "plotly"}
+_NO_ROOM_FOR_LIBRARY = "failed to map segment"  # as the dynamic linker says it
+_OUT_OF_MEMORY = "out of memory, so nothing is written: cut the input into parts, or run without --smooth and --report"
 
 
 class _LastCounts(argparse.Action):
@@ -57,6 +59,7 @@ class _Version(argparse.Action):
 
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
+    is_out_of_memory = False
     with command_process(stdout_is_output=any(word.rpartition("=")[2] == STANDARD_OUTPUT for word in words)):
         try:
             return _dispatch(words)
@@ -66,8 +69,16 @@ def main(argv: Sequence[str] | None = None) -> int:
             if (library := _LIBRARIES.get((error.name or "").partition(".")[0])) is None:
                 raise
             print(f"error: this needs {library}: run {_install_command(library)}", file=sys.stderr)
+        except ImportError as error:
+            if _NO_ROOM_FOR_LIBRARY not in str(error):
+                raise
+            is_out_of_memory = True
+        except MemoryError:
+            is_out_of_memory = True  # said below, where the error no longer holds on to the memory
         except KeyboardInterrupt:
             return 130
+        if is_out_of_memory:
+            print(f"error: {_OUT_OF_MEMORY}", file=sys.stderr)
     return 2
 
 

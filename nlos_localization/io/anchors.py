@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -11,14 +12,18 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from nlos_localization.core.arrays import Vector3
-from nlos_localization.core.columns import XYZ, Column
+from nlos_localization.core.columns import LENGTH, XYZ, Column
 from nlos_localization.core.errors import InputError
 from nlos_localization.io.atomic import atomic_text
 from nlos_localization.io.columns import place_columns
+from nlos_localization.io.ids import listed
 from nlos_localization.io.parameters import load_settings
+from nlos_localization.io.paths import expanded
 from nlos_localization.io.tables import Table, write_table
 from nlos_localization.io.yaml_text import dump_yaml, read_yaml, where
 from nlos_localization.settings import Settings, flatten
+
+_log = logging.getLogger(__name__)
 
 Anchors: TypeAlias = dict[str, Vector3]
 MAX_ANCHORS = 10_000
@@ -27,6 +32,8 @@ MAX_COORDINATE = 1e8  # m
 _UNKNOWN_COORDINATE = 99999.0
 _COLUMNS = (Column("id", kind=str, aliases=("anchor", "anchor_id", "name")), *XYZ)
 _SUMMARIES, _ROUNDING = ("total", "sum", "average", "mean"), 0.05  # a spreadsheet's last row; m
+_POSITION_KEYS = "coordinates", "coords", "pos", "location", "xyz", "translation", "pose"
+_OWN_ID = Column("id", kind=str, aliases=("anchor_id",))
 _YAML_SUFFIXES = (".yaml", ".yml", ".json")
 _Entry: TypeAlias = tuple[str, str, Sequence[float]]  # where it stands, the id, the position
 
@@ -44,7 +51,7 @@ def anchors_from_settings(settings: Settings) -> Anchors:
     if settings["anchors_file"] and any(f"anchors.{name}.position" in settings for name in settings["anchors.ids"]):
         raise InputError("both anchors_file and anchors.<id>.position are set: keep one")
     if settings["anchors_file"]:
-        return read_anchors(Path(settings["anchors_file"]).expanduser())
+        return read_anchors(expanded(settings["anchors_file"]))
     return _checked(_listed_entries(settings, "anchors.ids"))
 
 
@@ -111,7 +118,7 @@ def _yaml_entries(path: Path) -> Iterator[_Entry]:
             raise InputError(f"{where(path, others[0])}: '{others[0]}' stands outside 'anchors:': indent or remove it")
         content = content[keys[0]] or {}
     if isinstance(content, dict):
-        entries = list(content.items())
+        entries = [(_id_under(label, value, path), value) for label, value in content.items()]
     elif isinstance(content, list) and all(isinstance(item, dict) for item in content):
         entries = [(_id_of(item, path), item) for item in content]
     else:
@@ -123,11 +130,30 @@ def _yaml_entries(path: Path) -> Iterator[_Entry]:
             raise InputError(f"{where(path, name)}: anchor '{name}': {error}") from None
 
 
+def _id_under(label: str, value: Any, path: Path) -> str:
+    """The id of an anchor that stands under a label: its own `id` if it has one, and else the label."""
+    own = _text_of(value, _OWN_ID) if isinstance(value, dict) else None
+    if own is not None and own != label:
+        _log.warning("%s: the anchors are named by their 'id', not by their labels", path)
+    return label if own is None else own
+
+
 def _id_of(item: dict[str, Any], path: Path) -> str:
-    for placed in place_columns(list(item), _COLUMNS[:1]):
-        if isinstance(name := list(item.values())[placed.position], str):
-            return name
-    raise InputError(f"{where(path, next(iter(item), None))}: this anchor has no id")
+    if (name := _text_of(item, _COLUMNS[0])) is None:
+        place = where(path, next(iter(item), None))
+        raise InputError(f"{place}: this anchor has no id, only {listed(item)}: give it the key 'id'")
+    return name
+
+
+def _text_of(item: dict[str, Any], column: Column) -> str | None:
+    values = (list(item.values())[placed.position] for placed in place_columns(list(item), [column]))
+    return next((value for value in values if isinstance(value, str)), None)
+
+
+def _position_under_a_key(item: dict[str, Any]) -> list[float]:
+    for placed in place_columns(list(item), [Column("position", LENGTH, aliases=_POSITION_KEYS)]):
+        return [placed.factor * value for value in _position(list(item.values())[placed.position])]
+    raise InputError(f"it has {listed(item)}, and needs 'x', 'y' and 'z', or 'position' with three numbers")
 
 
 def _position(value: Any) -> list[float]:
@@ -136,9 +162,9 @@ def _position(value: Any) -> list[float]:
         fields = {key.lower(): item for key, item in value.items()}
         if "unit" in fields or "units" in fields:
             raise InputError("give its position in metres, or name the unit in each key, as in 'x (mm)'")
-        if "position" in fields:
-            return _position(fields["position"])
         placed = place_columns(list(value), XYZ)
+        if "position" in fields or len(placed) < len(XYZ):
+            return _position_under_a_key(value)
         value, factors = [list(value.values())[axis.position] for axis in placed], [axis.factor for axis in placed]
     if not isinstance(value, list) or len(value) != 3:
         raise InputError("its position must be three numbers with decimal points, [x, y, z]")

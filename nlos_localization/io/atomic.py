@@ -15,6 +15,8 @@ from pathlib import Path
 from typing import TextIO, cast
 
 from nlos_localization.core.errors import InputError
+from nlos_localization.io.cleaner import Cleaner
+from nlos_localization.io.paths import resolved
 from nlos_localization.io.streams import PipeTolerant
 
 STANDARD_OUTPUT = "-"
@@ -28,6 +30,7 @@ class _Draft:
         self._new_folders = [parent for parent in target.parents if not parent.exists()]
         self.folder = target.with_name(f".partial-{os.urandom(6).hex()}")
         self.path = self.folder / target.name
+        self._cleaner = Cleaner(self.folder, self._new_folders)
 
     def commit(self) -> None:
         if self.target.is_file():
@@ -35,10 +38,13 @@ class _Draft:
         self.path.replace(self.target)
 
     def remove(self) -> None:
-        shutil.rmtree(self.folder, ignore_errors=True)
-        for folder in self._new_folders:
-            with suppress(OSError):  # it holds an output
-                folder.rmdir()
+        try:
+            shutil.rmtree(self.folder, ignore_errors=True)
+            for folder in self._new_folders:
+                with suppress(OSError):  # it holds an output
+                    folder.rmdir()
+        finally:
+            self._cleaner.finish()
 
 
 _drafts: ContextVar[list[_Draft] | None] = ContextVar("drafts", default=None)
@@ -49,10 +55,10 @@ def check_outputs(outputs: Iterable[Path | str | None], inputs: Iterable[Path | 
 
     Each is a file, but for a name that ends in a slash.
     """
-    sources = [Path(path).resolve() for path in inputs if path]
+    sources = [resolved(path) for path in inputs if path]
     taken: set[Path] = set()
     for name in filter(None, outputs):
-        output, target = Path(name), Path(name).resolve()
+        output, target = Path(name), resolved(name)
         if target in taken and str(output) != os.devnull:
             raise InputError(f"{output} is named for two outputs: give each its own name")
         taken.add(target)
@@ -95,7 +101,7 @@ def atomic_path(path: Path | str) -> Iterator[Path]:
 
     A file replaces a file. A folder that holds anything is never replaced.
     """
-    target = Path(path).resolve()
+    target = resolved(path)
     refuse_stream(Path(path))
     if target.is_dir() and any(target.iterdir()):
         raise InputError(f"{path} is a folder that is not empty: remove it, or choose another name")
@@ -113,8 +119,8 @@ def atomic_path(path: Path | str) -> Iterator[Path]:
             if target.exists() and draft.path.is_dir() != target.is_dir():
                 raise InputError(f"{path} exists as a {'folder' if target.is_dir() else 'file'}: choose another name")
         except BaseException:
-            draft.remove()
             drafts.remove(draft)
+            draft.remove()
             raise
 
 

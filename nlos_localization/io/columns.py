@@ -22,7 +22,7 @@ class Placed(NamedTuple):
 
 _BRACKETED = re.compile(r"(.*?)\s*(?:in\s+)?[(\[](.*)[)\]]")
 _UNIT_AT_END = (
-    _BRACKETED,
+    re.compile(r"(.*?)\s*(?:in\s+)?[(\[]([^(\[]*)[)\]]"),  # range[0] (mm)
     re.compile(r"(.*?)(?: in |[ _/,.-]+)(?!in$)([^\W\d_]+)"),  # range_mm, but not the anchor dock_in
     re.compile(r"(.*[a-z\d])(?!In$)([A-Z][A-Za-z]+)"),  # rangeMm
     re.compile(r"(.*)[ _(\[]([cm]m)(?![^\W\d_]).*"),  # range_mm_raw, range_mm[0]

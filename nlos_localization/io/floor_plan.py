@@ -14,6 +14,7 @@ import numpy as np
 from nlos_localization.core.arrays import Array
 from nlos_localization.core.errors import InputError
 from nlos_localization.io.atomic import atomic_path, atomic_text
+from nlos_localization.io.paths import expanded
 from nlos_localization.io.pgm import is_pgm, read_pgm
 from nlos_localization.io.yaml_text import dump_yaml, read_yaml, where
 from nlos_localization.site.floor_plan import FREE, MAX_CELLS, OCCUPIED, UNKNOWN, WALL, FloorPlan, check_size
@@ -27,7 +28,7 @@ _log = logging.getLogger(__name__)
 
 
 def read_floor_plan(path: Path | str) -> FloorPlan:
-    path = Path(path).expanduser()
+    path = expanded(path)
     fields = _fields(path)
 
     def number(name: str, text: Any, low: float = -math.inf, high: float = math.inf) -> float:
@@ -58,7 +59,7 @@ def read_floor_plan(path: Path | str) -> FloorPlan:
 
 
 def image_of(path: Path) -> Path:
-    return path.parent / Path(str(_fields(path)["image"])).expanduser()
+    return path.parent / expanded(str(_fields(path)["image"]))
 
 
 def write_floor_plan(path: Path, plan: FloorPlan) -> None:

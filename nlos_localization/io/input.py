@@ -11,6 +11,7 @@ from nlos_localization.core.errors import InputError
 from nlos_localization.io.anchors import Anchors, anchors_from_settings, read_anchors
 from nlos_localization.io.near_names import near_names
 from nlos_localization.io.parameters import ParameterFiles, load_settings, named_files, parameter_files
+from nlos_localization.io.paths import expanded, resolved
 from nlos_localization.io.recording import Recording, is_recording
 from nlos_localization.io.source import RecordedSource, member
 from nlos_localization.settings import Settings
@@ -69,7 +70,7 @@ def read_setup(
     """The settings and the anchors for an input, and the files that they came from."""
     params = parameter_files(params)
     if own := member(path, "params.yaml", "params.yml"):
-        if params and own.resolve() not in [file.resolve() for file in params]:
+        if params and resolved(own) not in [resolved(file) for file in params]:
             _log.warning("%s is not read, as --params is given; to have both, give it first", own)
         params = params or [own]
     settings = load_settings(params, overrides)
@@ -78,7 +79,7 @@ def read_setup(
     if folder and (own := member(folder, "anchors.csv", "anchors.yaml", "anchors.yml")):
         if not positions:
             anchors, positions = own, read_anchors(own)
-        elif folder == path and not own.samefile(anchors or Path(settings["anchors_file"]).expanduser()):
+        elif folder == path and not own.samefile(anchors or expanded(settings["anchors_file"])):
             _log.warning(
                 "%s is not read, as %s", own, "--anchors is given" if anchors else "the parameters have anchors"
             )

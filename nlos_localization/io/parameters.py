@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 from nlos_localization.core.errors import InputError
 from nlos_localization.core.setting import Setting
 from nlos_localization.io.atomic import atomic_text
+from nlos_localization.io.paths import expanded
 from nlos_localization.io.yaml_text import dump_yaml, parse_yaml, read_yaml, where
 from nlos_localization.settings import GENERAL, Settings, declaration
 
@@ -142,7 +143,7 @@ def names_a_file(name: str) -> bool:
 
 
 def beside(parameter_file: Path, name: str) -> str:
-    named = Path(name).expanduser()
+    named = expanded(name)
     near = parameter_file.parent / named
     return str((named if named.exists() and not near.exists() else near).absolute())
 

@@ -20,6 +20,7 @@ from nlos_localization.io.floor_plan import write_floor_plan
 from nlos_localization.io.ids import IdMatcher
 from nlos_localization.io.near_names import LOG_SUFFIXES
 from nlos_localization.io.parameters import write_parameters
+from nlos_localization.io.paths import resolved
 from nlos_localization.io.source import RecordedSource, member
 from nlos_localization.io.stamps import quantile
 from nlos_localization.io.tables import Table, format_row
@@ -128,13 +129,13 @@ class Recording(RecordedSource):
     def _open_logs(self, known: list[Path | None]) -> list[Log]:
         if not self.path.is_dir():
             return [self._open_log(self.path)]
-        taken = {file.resolve() for file in (*known, *self.files) if file}
+        taken = {resolved(file) for file in (*known, *self.files) if file}
         logs, refusals = [], []
         for file in sorted(self.path.iterdir()):
             if (
                 file.is_file()
                 and file.suffix.lower() in LOG_SUFFIXES
-                and file.resolve() not in taken
+                and resolved(file) not in taken
                 and file.name[0] != "."
             ):
                 try:

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from pathlib import Path
-
 from nlos_localization.io.floor_plan import read_floor_plan
+from nlos_localization.io.paths import expanded
 from nlos_localization.io.site_map import read_site_map
 from nlos_localization.settings import Settings
 from nlos_localization.site.floor_plan import FloorPlan
@@ -19,6 +18,6 @@ def floor_plan_from_settings(settings: Settings) -> FloorPlan | None:
 def site_map_from_settings(settings: Settings) -> SiteMap | None:
     """A map that is still to be learnt need not exist."""
     file = settings["site_map_file"]
-    if not file or (settings["site_map.learn"] and not Path(file).expanduser().exists()):
+    if not file or (settings["site_map.learn"] and not expanded(file).exists()):
         return None
     return read_site_map(file)

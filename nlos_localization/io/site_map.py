@@ -13,6 +13,7 @@ import numpy as np
 from nlos_localization.core.arrays import Array, Vector3
 from nlos_localization.core.errors import InputError
 from nlos_localization.io.atomic import atomic_path
+from nlos_localization.io.paths import expanded
 from nlos_localization.site.error_field import WEIGHT, ErrorField
 from nlos_localization.site.site_map import MAX_CELLS, Layer, SiteMap
 
@@ -40,7 +41,7 @@ def write_site_map(path: Path | str, site_map: SiteMap) -> None:
 
 
 def read_site_map(path: Path | str) -> SiteMap:
-    path = Path(path).expanduser()
+    path = expanded(path)
     if not path.is_file():
         raise InputError(f"the site map {path} {'is no file' if path.exists() else 'does not exist'}: {_REMEDY}")
     try:

@@ -13,6 +13,7 @@ from nlos_localization.core.errors import InputError
 from nlos_localization.io.anchors import Anchors
 from nlos_localization.io.floor_plan import image_of, read_floor_plan
 from nlos_localization.io.ids import mismatch
+from nlos_localization.io.paths import expanded, resolved
 from nlos_localization.io.tracks import Track
 from nlos_localization.localizer import Localizer
 from nlos_localization.measurements import Measurement, Position, Range, RangeDifference
@@ -42,8 +43,8 @@ class RecordedSource(ABC):
     @property
     def notes(self) -> list[str]:
         """What was assumed or found amiss in reading."""
-        read = {file.resolve() for file in self.files}
-        return [*(note for file, note in self.near_names.items() if file.resolve() not in read), *self._notes]
+        read = {resolved(file) for file in self.files}
+        return [*(note for file, note in self.near_names.items() if resolved(file) not in read), *self._notes]
 
     @abstractmethod
     def measurements(self) -> Iterator[Measurement]:
@@ -70,7 +71,7 @@ class RecordedSource(ABC):
         if not self.settings["floor_plan.enabled"]:
             return None
         if file := self.settings["floor_plan_file"]:
-            return self._read_floor_plan(Path(file).expanduser())
+            return self._read_floor_plan(expanded(file))
         try:
             return self._own_floor_plan()
         except InputError as error:

@@ -103,6 +103,8 @@ class _Builder:
     def _scalar(self, event: Any) -> Scalar | None:
         if not event.style and event.value in ("", "~", "null") and not str(event.tag).endswith(":str"):
             return None
+        if "\0" in event.value:
+            raise self._error(event, "in double quotes, a backslash starts an escape: use single quotes")
         try:
             scalar = Scalar(decoded(event.value))
         except InputError as error:

@@ -14,6 +14,7 @@ def site(tmp_path, monkeypatch):
     write_recording(tmp_path / "site", ANCHORS, ranges(2.0))
     (tmp_path / "known.csv").write_text("t,x,y,z\n" + "".join(f"{100 + i / 10},4,3,1\n" for i in range(21)))
     (tmp_path / "pages").mkdir()
+    (tmp_path / "loop").symlink_to("loop")
     write_anchors("mm.csv", {name: [1000 * value for value in at] for name, at in ANCHORS.items()})
 
 
@@ -27,6 +28,9 @@ def site(tmp_path, monkeypatch):
         ("run site --out track.csv --report mm.csv/report.html", "is a file, not a folder"),
         ("run site --out track.csv --truth known.csv", "add --report"),
         ("run site --out track.csv --anchors site", "site is a folder: name a file"),
+        ("run site --out loop/track.csv", "a symbolic link that points to itself"),
+        ("run site --out track.csv --set anchors_file=~anchors.csv", "put a slash after the ~"),
+        ('run site --out track.csv --set driver.columns=["\\0"]', "use single quotes"),
         ("run site --out=", "--out is empty"),
         ("compare site --report report.png", "end the name in .html"),
         ("compare site --out figures.json", "writes no .json file"),

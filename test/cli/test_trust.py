@@ -110,6 +110,21 @@ def test_a_signal_leaves_no_scraps(number):
     assert process.wait(60) == 128 + number and present() == ["links", "rec"]
 
 
+def test_a_process_that_is_killed_outright_leaves_no_scraps():
+    """As the kernel kills one when memory runs out."""
+    code = "from nlos_localization.io.atomic import *\nwith atomic_text('new/t.csv'): os.kill(os.getpid(), 9)"
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True).returncode == -9 and present() == ["rec"]
+
+
+def test_a_lack_of_memory_is_named_and_leaves_no_scraps(monkeypatch, capsys):
+    def exhausted(*_, **__):
+        raise MemoryError
+
+    monkeypatch.setattr("nlos_localization.localizer.Localizer.add", exhausted)
+    monkeypatch.setattr("shutil.rmtree", exhausted)
+    assert run("--links", "new/l.csv") == 2 and "out of memory" in capsys.readouterr().err and present() == ["rec"]
+
+
 def test_a_closed_pipe_loses_nothing_and_prints_nothing():
     read, write = os.pipe()
     os.close(read)

@@ -1,5 +1,6 @@
 """The times of logs: loggers' prefixes, clocks that start again, and counters where there are no times."""
 
+import math
 from datetime import datetime, timedelta
 
 import pytest
@@ -107,8 +108,18 @@ def test_a_damaged_time_of_day_costs_its_line_alone(tmp_path):
     assert elapsed(tmp_path, lines)[0] == [*STEADY[:5], 4 * 3600 + 0.5, *STEADY[6:]]
 
 
+@pytest.mark.parametrize("place", [0, -1])
+def test_a_damaged_first_or_last_stamp_is_no_time(tmp_path, place):
+    lines = [f"{START + k / 10} {LINE}" for k in ROUNDS]
+    lines[place] = lines[place].replace("17000", "17400")
+    (tmp_path / "log").write_text("\n".join(lines))
+    times = [reading.t for reading in open_log(tmp_path / "log", Settings(), {}).measurements()]
+    assert math.isnan(times.pop(place)) and all(START <= t < START + 4 for t in times)
+
+
 def test_a_count_that_passes_59_or_has_a_gap_is_no_clock(tmp_path):
-    counts = [*range(142_058_000, 142_062_000, 100), *range(142_159_000, 142_160_000, 100), 142_200_000]
+    spans = (142_058_000, 142_062_000), (142_159_000, 142_160_000), (142_200_000, 142_201_000)
+    counts = [count for span in spans for count in range(*span, 100)]
     assert elapsed(tmp_path, [f"{count} {LINE}" for count in counts])[0] == [(t - counts[0]) / 1000 for t in counts]
 
 

@@ -207,6 +207,7 @@ def test_units_of_columns_for_each_anchor_and_of_seconds_and_metres_count_too(tm
     assert_rows(opened(tmp_path, ["t,a_cm,b_cm,c_cm", *cells], driver_columns=["t", "anchors"]))
     stated = opened(tmp_path, ["t (s),anchor,range_m", "0,1,4.0", "50,1,4.5"], driver_unit="mm")
     assert list(stated.ranges()) == [Range(0, "1", 4.0), Range(50, "1", 4.5)]
+    (tmp_path / "anchors.csv").unlink()
     lines = opened(tmp_path, ["time_us,line", *(f"{1e6 * t + 0.5},{les(values)}" for t, values in ROUNDS)], False)
     assert_rows(lines, 0.0)
 

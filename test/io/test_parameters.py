@@ -100,3 +100,23 @@ def test_written_parameters_mean_the_same_to_any_yaml_reader(tmp_path):
     assert read_parameters(tmp_path / "out.yaml") == values
     loaded = yaml.safe_load((tmp_path / "out.yaml").read_text())["/**"]["ros__parameters"]
     assert dict(flatten(loaded)) == {name: v if isinstance(v, str) else list(v) for name, v in values.items()}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "anchors:\n- {id: '0x7a', coordinates: [1.0, 2.0, 3.0]}",
+        "post1: {id: '0x7a', x: 1.0, y: 2.0, z: 3.0}",
+        "'0x7a': {name: by the door, location_mm: [1000, 2000, 3000]}",
+        "- {anchor_id: '0x7a', pose: {position: {x: 1, y: 2, z: 3}}}",
+    ],
+)
+def test_anchors_as_other_drivers_keep_them(tmp_path, text):
+    (tmp_path / "anchors.yaml").write_text(text)
+    assert read_anchors(tmp_path / "anchors.yaml") == {"0x7a": (1.0, 2.0, 3.0)}
+
+
+def test_an_anchors_unknown_keys_are_named(tmp_path):
+    (tmp_path / "anchors.yaml").write_text("A1: {place: [1.0, 2.0, 3.0]}")
+    with pytest.raises(InputError, match="it has 'place', and needs 'x', 'y' and 'z'"):
+        read_anchors(tmp_path / "anchors.yaml")

@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 from nlos_localization.core.errors import InputError
 from nlos_localization.io.drivers.topics import match_topic
 from nlos_localization.io.parameters import typed_value
+from nlos_localization.io.paths import expanded
 from nlos_localization.io.yaml_text import read_yaml, where
 from nlos_localization.settings import Settings
 from nlos_localization.settings.driver import DRIVER, OF_PORTS_AND_LOGS
@@ -34,7 +35,7 @@ def short_name(type_name: str) -> str:
 
 def load_presets(settings: Settings) -> dict[str, Description]:
     """The user's presets, then the shipped ones that they do not replace."""
-    own = _read(Path(settings["driver.presets_file"]).expanduser()) if settings["driver.presets_file"] else {}
+    own = _read(expanded(settings["driver.presets_file"])) if settings["driver.presets_file"] else {}
     return own | {name: preset for name, preset in _shipped().items() if name not in own}
 
 

@@ -1,7 +1,8 @@
-"""Gives times to a log's readings by their rounds of ranging, where it has no times or only whole seconds."""
+"""Times a log's readings: by its stamps, and by the rounds of ranging where those are missing or whole seconds."""
 
 from __future__ import annotations
 
+import math
 from collections import Counter, deque
 from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
 from itertools import groupby, islice, pairwise
@@ -16,6 +17,8 @@ _MOST_TAGS = 1000  # that are followed at a time
 _SMALLEST_WRAP = 256  # at which a counter starts again
 _LONGEST_WRAPPED = 256  # rounds that are believed lost while a counter starts again; more mean a reset
 _MOST_IN_A_SECOND = 20_000  # rows
+_NEIGHBOURS = 8  # rows by which the first and the last stamp are judged
+_JUMP = 1.0  # s
 
 
 class Row(NamedTuple):
@@ -65,7 +68,41 @@ def timed_by_rounds(rows: Iterable[Row], per_second: float, step: int, tags: Col
         yield from (reading._replace(t=now / per_second) for reading in row.readings)
 
 
-def spread_over_seconds(rows: Iterable[Row]) -> Iterator[Measurement]:
+def timed_by_stamps(rows: Iterable[Row], is_coarse: bool) -> Iterator[Measurement]:
+    """The readings at their rows' stamps. `is_coarse`: those are whole seconds."""
+    rows = _without_stray_ends(iter(rows))
+    if is_coarse:
+        return _spread_over_seconds(rows)
+    return (reading for row in rows for reading in row.readings)
+
+
+def _without_stray_ends(rows: Iterator[Row]) -> Iterator[Row]:
+    """The rows, with NaN for a first or last stamp that lies far from all others.
+
+    The Timeline tells a damaged stamp by those on both sides of it, which these two lack.
+    """
+    held = deque(islice(rows, _NEIGHBOURS + 1))
+    if len(held) <= _NEIGHBOURS:
+        yield from held
+        return
+    held[0] = _judged(held[0], list(held)[1:])
+    for row in rows:
+        yield held.popleft()
+        held.append(row)
+    last = held.pop()
+    yield from held
+    yield _judged(last, list(reversed(held)))
+
+
+def _judged(row: Row, nearest_first: list[Row]) -> Row:
+    span = abs(nearest_first[-1].t - nearest_first[0].t)
+    limit = max(_JUMP, span)
+    if not all(abs(row.t - other.t) > limit for other in nearest_first):
+        return row
+    return row._replace(t=math.nan, readings=[reading._replace(t=math.nan) for reading in row.readings])
+
+
+def _spread_over_seconds(rows: Iterable[Row]) -> Iterator[Measurement]:
     """The readings of a log with whole seconds, with the rounds of each second spread evenly over it."""
     for t, group in groupby(rows, key=lambda row: row.t):
         while marked := list(_marked(islice(group, _MOST_IN_A_SECOND))):  # noqa: B031

@@ -17,7 +17,7 @@ from nlos_localization.io.heard_anchors import HeardAnchors
 from nlos_localization.io.ids import IdMatcher, listed
 from nlos_localization.io.logs.headings import counter_column, time_column
 from nlos_localization.io.logs.layout import LogLayout, find_layout
-from nlos_localization.io.logs.rounds import USUAL_RATE, Row, counter_step, spread_over_seconds, timed_by_rounds
+from nlos_localization.io.logs.rounds import USUAL_RATE, Row, counter_step, timed_by_rounds, timed_by_stamps
 from nlos_localization.io.tables import Layout, Table
 from nlos_localization.measurements import Height, Measurement, Position, Range, RangeDifference
 from nlos_localization.settings import Settings
@@ -77,9 +77,7 @@ class TableLog:
             return timed_by_rounds(self._rows(), self._rate, 1, self._settings["tags.ids"])
         if self._table.clock is None:
             next(self._table.chunks(), None)  # which works the clock out
-        if self._table.clock and self._table.clock.is_coarse:
-            return spread_over_seconds(self._rows())
-        return (reading for row in self._rows() for reading in row.readings)
+        return timed_by_stamps(self._rows(), bool(self._table.clock and self._table.clock.is_coarse))
 
     def _place(self, layout: LogLayout) -> list[Placed]:
         """The columns to read, each with its unit: that of the header, or else driver.unit."""

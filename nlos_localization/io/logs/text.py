@@ -14,7 +14,7 @@ from nlos_localization.io.anchors import Anchors
 from nlos_localization.io.clocks import Clock, clock_of_dates, clock_of_numbers
 from nlos_localization.io.columns import stated_unit
 from nlos_localization.io.logs.prefixes import Prefix, find_prefix
-from nlos_localization.io.logs.rounds import USUAL_RATE, Row, counter_step, spread_over_seconds, timed_by_rounds
+from nlos_localization.io.logs.rounds import USUAL_RATE, Row, counter_step, timed_by_rounds, timed_by_stamps
 from nlos_localization.io.radios.formats import FORMATS, is_continuation
 from nlos_localization.io.radios.framing import Framer, without_colours
 from nlos_localization.io.radios.lines import LineParser
@@ -70,9 +70,7 @@ class TextLog:
         rows = self._rows(self._parser, self._counter)
         if not self.is_stamped:
             return timed_by_rounds(rows, self._per_second, self._step, self._settings["tags.ids"])
-        if self._clock.is_coarse:
-            return spread_over_seconds(rows)
-        return (reading for row in rows for reading in row.readings)
+        return timed_by_stamps(rows, self._clock.is_coarse)
 
     def _has_reading(self, line: str) -> bool:
         before = self._parser.understood

@@ -6,7 +6,6 @@ import math
 import threading
 import time
 from collections.abc import Iterator
-from pathlib import Path
 
 from nlos_localization.core.errors import InputError
 from nlos_localization.diagnostics.catalogue import problem
@@ -16,6 +15,7 @@ from nlos_localization.engine.checkpoint import Checkpoint
 from nlos_localization.io.anchors import Anchors
 from nlos_localization.io.bridge import Reference
 from nlos_localization.io.parameters import names_a_file
+from nlos_localization.io.paths import expanded, resolved
 from nlos_localization.io.saved_pose import read_saved_pose, setup_digest, write_saved_pose
 from nlos_localization.ros.outputs import frame
 from nlos_localization.settings import Settings
@@ -29,9 +29,9 @@ class PoseSaver:
     """A file that cannot be read or written is a warning: the robot can do without it."""
 
     def __init__(self, settings: Settings, anchors: Anchors) -> None:
-        self._path = Path(settings["saved_pose_file"]).expanduser()
+        self._path = expanded(settings["saved_pose_file"])
         for name in filter(names_a_file, settings):
-            if name != "saved_pose_file" and Path(settings[name]).expanduser().resolve() == self._path.resolve():
+            if name != "saved_pose_file" and resolved(expanded(settings[name])) == resolved(self._path):
                 raise InputError(f"saved_pose_file would replace {name}, {self._path}: give it a name of its own")
         self._frame, self._setup = frame(settings, "map"), setup_digest(settings, anchors)
         self._saved: Checkpoint | None = None

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import os
 import threading
-from pathlib import Path
 
 from rclpy.task import Future
 
 from nlos_localization.calibration.online_learning import SiteLearner
 from nlos_localization.core.errors import InputError
 from nlos_localization.io.live import LiveLocalizer
+from nlos_localization.io.paths import expanded
 from nlos_localization.io.site_map import write_site_map
 from nlos_localization.settings import Settings
 
@@ -19,7 +19,7 @@ class SiteMapSaver:
     def __init__(self, settings: Settings, live: LiveLocalizer) -> None:
         if not settings["site_map_file"]:
             raise InputError("site_map.learn needs site_map_file, to save to: name a file, which need not exist yet")
-        self._path = Path(settings["site_map_file"]).expanduser()
+        self._path = expanded(settings["site_map_file"])
         if not os.access(self._path.parent, os.W_OK):
             raise InputError(f"site_map.learn cannot write to {self._path.parent}: give site_map_file another folder")
         self._live, self._learner, self._writing = live, SiteLearner(live.site_map), threading.Lock()
