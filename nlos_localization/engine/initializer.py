@@ -33,6 +33,7 @@ _UNDERGROUND = -0.5  # m
 _BLOCKED_SHARES = 0.2, 0.7  # the least and the most that a fix allows for
 _GUESSING, _GUESSES, _GUESS_SLACK = 2, 150, 2.0  # with a site map: anchors, places, and standard deviations
 _MEASURED_HEIGHT = 0.15  # m
+_SHORTEST_ARC = 1.0  # m
 _AS_CONFIGURED = Assumptions()
 
 _Key = TypeVar("_Key")
@@ -77,7 +78,8 @@ class Initializer:
             return list(filter(None, [self.positions.fix(t)]))
         self._answered &= set(names)
         self._began = min(self._began, t) if self._answered else t
-        self._repeats += self._latest in self._answered
+        if self._latest in self._answered:
+            self._repeats += 1
         self._answered.add(self._latest)
         heard, configured = len(names), len(self._site.anchors)
         if t - self._began < _PATIENCE:
@@ -85,6 +87,15 @@ class Initializer:
         else:
             ready = heard >= min(3, configured)
         return self.multilateration(t, names, np.zeros(3), errors, assumes).solve() if ready else []
+
+    def start_covariance(self, fix: Fix) -> Array:
+        """The position's covariance, for a hypothesis that starts at a fix.
+
+        Far from the anchors, the places that fit lie on an arc. A Gaussian can stand only for a short part of that.
+        """
+        variances, axes = np.linalg.eigh(self._constants.bank.fix_inflation * fix.covariance)
+        longest = max(self._constants.errors.curvature * fix.nearest_anchor, _SHORTEST_ARC)
+        return (axes * np.minimum(variances, longest**2)).dot(axes.T)
 
     def in_view(self, t: float) -> list[str]:
         """The anchors heard of late: by their ranges, or by their differences if that gives two more."""

@@ -90,8 +90,10 @@ class Tracker:
 
     @property
     def _direction(self) -> float:
-        """A filter that follows blocked ranges also learns a false delay."""
-        return self.has_rivals * (-1.0 if self.backwards else 1.0)
+        """The direction of time; or 0 for a filter with one hypothesis, which may have learnt a false delay."""
+        if not self.has_rivals:
+            return 0.0
+        return -1.0 if self.backwards else 1.0
 
     @property
     def motion_model(self) -> str:
@@ -229,9 +231,8 @@ class Tracker:
         if not (state := self.state) or not self.heading_known:
             return None
         cos, sin = state.mean[HEADING]
-        return math.atan2(sin, cos), heading.yaw_variance(
-            state.mean, state.covariance
-        ) + self._constants.motion.jump_heading**2
+        variance = heading.yaw_variance(state.mean, state.covariance)
+        return math.atan2(sin, cos), variance + self._constants.motion.jump_heading**2
 
     def smoothed_states(self) -> list[State]:
         """Along the leader's own past, which need not have led at the time."""
@@ -281,11 +282,15 @@ class Tracker:
 
     def _start_at(self, t: float, fixes: list[Fix]) -> None:
         yaw = (self._searching and self._yaw()) or self.initial_yaw  # when only blind, it was not carried away
-        self.restarts += self.state is not None
+        if self.state:
+            self.restarts += 1
         position, site = fixes[0].position.copy(), self._site
         if self.height_unobservable:
             position[Z] = site.plane + site.side * max(abs(position[Z] - site.plane), _OFF_THE_PLANE)
-        spread = self._constants.bank.fix_inflation * fixes[0].covariance
+        if self.has_rivals:
+            spread = self._initializer.start_covariance(fixes[0])
+        else:
+            spread = self._constants.bank.fix_inflation * fixes[0].covariance
         if self._searching and (blind := self.state):  # so that the smoother leads the blind stretch here
             for axis in (X, Y) if self._flat else (X, Y, Z):
                 residual = position[axis] - blind.kinematics.centre(blind.mean)[axis]
@@ -345,7 +350,8 @@ class Tracker:
         if (fix := positions.fix_if_diverged(state)) and not self._initializer.in_view(state.t):
             self._start_at(state.t, [fix])
         elif self._monitor is None:
-            self.restarts += self._manager.review(self._last_observed, dt, controls)
+            if self._manager.review(self._last_observed, dt, controls):
+                self.restarts += 1
             if self.log is not None:
                 self._doubts.append((state.t, self._manager.margin, self._bank.spread()))
         elif fix := self._monitor.relocalize_if_diverged(state, self.range_errors()):

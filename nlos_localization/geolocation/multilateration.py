@@ -26,6 +26,7 @@ class Fix(NamedTuple):
     position: Array
     covariance: Array
     cost: float
+    nearest_anchor: float = math.inf  # m
 
 
 @dataclass
@@ -71,7 +72,8 @@ class Multilateration:
         costs = self.cost(positions)
         fixes: list[Fix] = []
         while len(fixes) < _MOST_FIXES and costs[best := int(np.argmin(costs))] < math.inf:
-            fixes.append(Fix(positions[best], np.linalg.inv(information[best]), float(costs[best])))
+            nearest = float(np.linalg.norm(self.anchors - positions[best], axis=1).min())
+            fixes.append(Fix(positions[best], np.linalg.inv(information[best]), float(costs[best]), nearest))
             apart = positions - positions[best]
             costs[(apart.dot(information[best]) * apart).sum(axis=1) < _DISTINCT] = math.inf
         return fixes

@@ -1,6 +1,6 @@
 """The density of a range's error: equation (3) of docs/link-state.md.
 
-A range is clear, blocked or an outlier. The filter, the first fix, the smoother and the calibration all use this density.
+A range is clear, blocked or an outlier. The filter, the first fix, the smoother and the calibration all use it.
 """
 
 from __future__ import annotations

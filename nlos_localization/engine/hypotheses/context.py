@@ -119,7 +119,7 @@ class Context:
         rival = self.leader.branch(min(log_odds, 0.0), assumes)
         if math.dist(fix.position, rival.position) > JUMP:
             rival.wrong_heading = self.constants.turned_while_moved
-        self.predictor.relocate(rival.state, fix.position, self.constants.fix_inflation * fix.covariance)
+        self.predictor.relocate(rival.state, fix.position, self.initializer.start_covariance(fix))
         self.filter.start(rival.state)
         rival.end_history()
         return rival

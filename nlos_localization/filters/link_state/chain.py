@@ -9,6 +9,7 @@ import numpy as np
 
 from nlos_localization.core.blocks import POSITION, Z
 from nlos_localization.core.constants import ErrorConstants
+from nlos_localization.core.kinematics import WHEEL_ODOMETRY
 from nlos_localization.core.observation import Observation
 from nlos_localization.core.state import State
 from nlos_localization.filters.link_state import mixture
@@ -120,9 +121,13 @@ class LinkChain:
         mixture.update(state, innovation, weights, old / blocked if blocked > 1e-12 else 1.0, link.bias)
 
     def doubt_position(self, state: State, explanation: Explanation) -> None:
-        """Widen the position along a link whose range is a little too short, so that the next ranges can move it."""
+        """Widen the position along a link whose range is a little too short, so that the next ranges can move it.
+
+        Wheels do not drift that fast unless they have failed, and a rival stands for that.
+        """
         residual, variance = explanation.innovation.if_clear
-        if residual < 0.0 and not state.memory.is_parked and _SHORT[0] < residual * residual / variance < _SHORT[1]:
+        on_wheels = state.kinematics.model == WHEEL_ODOMETRY
+        if residual < 0.0 and not on_wheels and _SHORT[0] < residual * residual / variance < _SHORT[1]:
             direction = explanation.link.rows[0, POSITION].copy()
             if not state.covariance[Z, Z]:  # two_d_mode
                 direction[Z] = 0.0
@@ -139,7 +144,10 @@ class LinkChain:
         return math.log(weights.density) - penalty - self._constants.outlier_penalty * weights.outlier
 
     def bias_penalty(self, state: State, blocked: float, bias: float) -> float:
-        """For a link that still has this bias with this probability. A slow robot meets fewer new places, and pays less."""
+        """The penalty for a link that still has this bias with this probability, in nats.
+
+        A slow robot meets fewer new places, and pays less.
+        """
         pace = min(max(math.sqrt(state.mean_square_speed) / _MOVING, _LEAST_PACE), 1.0)
         size = math.log1p(max(bias, 0.0) / (_SMALL_BIAS * self._stddev))
         return self._constants.bias_penalty * pace * blocked * size

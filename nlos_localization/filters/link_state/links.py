@@ -54,7 +54,6 @@ class Links:
         self.site = SiteStatistics(constants, range_stddev)
         self.in_state: dict[LinkId, Link] = {}
         self.calibrated, self._has_plan, self._has_wheels = True, False, False
-        self.is_parked = False  # by the wheels
         self.recalled = RangeErrors()  # of an earlier run: the offsets and the scale start from these
         self._constants, self._stddev = constants, range_stddev
         self._remembered: dict[LinkId, tuple[float, float]] = {}  # offsets of the links out of view, with variances
@@ -187,7 +186,7 @@ class Links:
             self._free_the_scale(state)
         speed = math.hypot(*state.mean[VELOCITY].tolist())
         pace = min(constants.still_pace + (1.0 - constants.still_pace) * speed, constants.fastest_pace)
-        self.is_parked = state.kinematics.model == WHEEL_ODOMETRY and speed == 0.0
+        is_parked = state.kinematics.model == WHEEL_ODOMETRY and speed == 0.0
         rates, variances = self._rates.copy(), self._variances.copy()
         for link in self.in_state.values():
             rates[link.multipath] = pace / constants.multipath_time
@@ -196,7 +195,7 @@ class Links:
                 state.covariance[link.bias, link.bias] += pace * dt * self._wander(state, link)
         keep = np.exp(-dt * rates)
         added = variances * (1.0 - keep * keep)
-        if self.is_parked:  # an offset that changes now shows the radio warming up, and says nothing of the place
+        if is_parked:  # an offset that changes now shows the radio warming up, and says nothing of the place
             keep[[link.offset for link in self.in_state.values()]] = 1.0
         state.mean *= keep
         state.covariance *= keep[:, None].dot(keep[None])

@@ -24,6 +24,8 @@ class SensorDoubt(Doubt):
         assumes = leader.assumes._replace(ignored=leader.assumes.ignored | {sensor})
         fix = max(context.fixes, key=context.log_odds_of)
         rival = context.restarted_at(fix, log_odds + context.log_odds_of(fix), assumes)
+        if context.filter.variants and assumes.variant == 0:  # the offsets have taken in some of the sensor's error
+            context.filter.assume(rival.state, context.filter.variants[0])
         context.predictor.forget_slip(rival.state)
         context.predictor.doubt_velocity(rival.state)
         rival.failed_at = context.t
