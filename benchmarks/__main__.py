@@ -12,7 +12,7 @@ from benchmarks.scoring import RECORDINGS
 
 ON_RECORDINGS = ("held_out", "recordings", "filters", "aiding", "speed", "commissioning")
 USUAL = (*ON_RECORDINGS, "indoors", "walls", "papers", "projection", "node_cpu")
-ON_REQUEST = ("long_run", "sites", "large_site", "node_load", "soak", "waypoints", "decentralized")
+ON_REQUEST = ("long_run", "sites", "large_site", "node_load", "soak", "waypoints", "trust", "decentralized")
 _RANGING_EXPERIMENTS = ("skew-t", "empirical-uwb", "constrained-ukf", "hammes-*")
 
 

@@ -123,19 +123,22 @@ class Localizer:
         """Start again from this pose of the body. The covariance is 6 x 6, as in Estimate."""
         check_pose(position, yaw, covariance)
         self._supervisor.set_pose(position, yaw, covariance)
+        self._next_review = -math.inf
 
     def checkpoint(self, t: float | None = None) -> Checkpoint | None:
         """The pose at t, by default `time`, and what has been learnt of the radios; None before the first fix."""
         t = self._timeline.now if t is None else t
         return self._supervisor.checkpoint(t) if abs(t) < LARGEST_STAMP else None
 
-    def resume(self, checkpoint: Checkpoint) -> None:
-        """Go on from a checkpoint. If the ranges then show that the robot was moved, its heading is found anew.
+    def resume(self, checkpoint: Checkpoint, *, may_have_moved: bool = True) -> None:
+        """Go on from a checkpoint. If the ranges then show that the robot was moved, it starts from them alone.
 
-        What it says of the radios is taken only before the first fix.
+        With `may_have_moved`, the position is less sure than it was. The radios' errors are taken only before the
+        first fix.
         """
         check_pose(checkpoint.position, checkpoint.yaw, checkpoint.covariance())
-        self._supervisor.resume(checkpoint, self._timeline.now)
+        self._supervisor.resume(checkpoint.doubted() if may_have_moved else checkpoint, self._timeline.now)
+        self._next_review = -math.inf
 
     def set_floor_plan(self, plan: FloorPlan | None) -> None:
         self._site.priors.set_floor_plan(plan)

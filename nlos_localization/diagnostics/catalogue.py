@@ -214,7 +214,7 @@ PROBLEMS = {
         "The robot is taken to be where it was. To avoid the step, start once the clock has been set",
     ),
     "robot_moved": Entry(
-        "The ranges show that the robot is not where it was before the interruption, so its heading is dropped",
+        "The ranges show that the robot is not where it was before the interruption, so the track was started anew",
         "Drive a metre or two, or give the pose",
     ),
     "filter_error": Entry(

@@ -12,7 +12,9 @@ from typing import NamedTuple
 
 from nlos_localization.core.arrays import Array
 
-RISK = 0.01  # the probability, under each hypothesis times its weight, that the error is beyond the protection level
+# The probability of an error beyond the protection level that each hypothesis may add. It is the 95 % of an error
+# ellipse; as the covariance is widened for what the filter cannot see, benchmarks/trust.py measures far less.
+RISK = 0.05
 _HEADING_RISK = 0.1  # the weight of the hypotheses with another heading, or none, from which it is not known
 _RECOVERED = 0.8  # share of the alert limit that the protection level must be under to regain trust
 _RECOVERY_TIME = 1.0  # s for which it must stay there; also the time that ranges take to refute a wrong start
@@ -63,6 +65,7 @@ class TrustMonitor:
     def restart(self) -> None:
         """The track has been started anew."""
         self._is_trusted = self._has_been_trusted = False
+        self.has_margin = False  # it is trusted, and well under the limit
         self._recovering_since = math.inf
 
     def review(self, t: float, integrity: Integrity | None, has_ranges: bool) -> None:
@@ -82,6 +85,7 @@ class TrustMonitor:
             self._is_trusted = self._has_been_trusted = True
         elif not self._is_within(integrity, self._limit):
             self._is_trusted = False
+        self.has_margin = self._is_trusted and has_recovered
 
     def trusts(self, integrity: Integrity) -> bool:
         """Whether a pose at or after the last review is trusted."""

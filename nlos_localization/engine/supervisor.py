@@ -18,18 +18,16 @@ from nlos_localization.core.arrays import Array
 from nlos_localization.core.kinematics import CONSTANT_VELOCITY
 from nlos_localization.core.results import Estimate, LinkReport
 from nlos_localization.engine.calibration_history import CalibrationHistory
-from nlos_localization.engine.checkpoint import Checkpoint, Radios
+from nlos_localization.engine.checkpoint import Checkpoint, MoveDetector, Radios
 from nlos_localization.engine.integrity import Integrity, TrustMonitor, largest_level_variance, protection_level
 from nlos_localization.engine.tracker import Tracker, Yaw
 from nlos_localization.filters import RangeErrors
 from nlos_localization.measurements import Measurement, Sensor
-from nlos_localization.motion.heading import yaw_variance
 from nlos_localization.settings import Settings
 from nlos_localization.site.anchors import Site
 from nlos_localization.smoothing.labels import NOTABLE
 
-_REVIEW_PERIOD = 0.25  # s
-_CHECKING_TIME = 10.0  # s of ranges after a checkpoint in which a jump shows that the robot was moved
+_REVIEW_PERIOD, _CALM_PERIOD = 0.25, 1.0  # s between reviews; the second while the pose is trusted with a margin
 
 
 class Supervisor:
@@ -53,7 +51,7 @@ class Supervisor:
         self.times_moved = 0  # how often the robot was not where a checkpoint had it
         self._timeout: float = settings["sensor_timeout"]
         self._radios = Radios()  # of the last checkpoint, for the anchors that are out of view
-        self._left_to_check, self._restarts_on_resuming = 0.0, 0  # s of _CHECKING_TIME, and a count
+        self._move_detector: MoveDetector | None = None  # while a resumed pose is being checked
         self._trust, self._restarts_reviewed = TrustMonitor(settings["alert_limit"]), 0
         self._trust.needs_heading = len({settings[f"tags.{tag}.position"][:2] for tag in settings["tags.ids"]}) > 1
 
@@ -87,7 +85,11 @@ class Supervisor:
             self._check_reports()
 
     def estimate(self, t: float) -> Estimate | None:
-        return _with_trust(*assessed, self._trust) if (assessed := self._assess(t)) else None
+        if (assessed := self._assess(t)) is None:
+            return None
+        estimate, integrity = assessed
+        has_jumped = self.restarts > self._restarts_reviewed
+        return _with_trust(estimate, integrity, self._trust.trusts(integrity) and not has_jumped)
 
     def _assess(self, t: float) -> tuple[Estimate, Integrity] | None:
         try:
@@ -102,10 +104,7 @@ class Supervisor:
 
     def review(self, t: float) -> None:
         """Check a resumed pose, and bring the trust up to date."""
-        has_ranges = self._time >= self._reviewed
-        self._reviewed, self.next_review = t, t + _REVIEW_PERIOD
-        if self._left_to_check > 0.0 and has_ranges:
-            self._check_resumed_pose()
+        has_ranges, self._reviewed = self._time >= self._reviewed, t
         if self.restarts > self._restarts_reviewed:
             self._restarts_reviewed = self.restarts
             self._trust.restart()
@@ -113,13 +112,25 @@ class Supervisor:
             self._trust.needs_heading = True
         self.reviewed_pose, integrity = self._assess(t) or (None, None)
         self._trust.review(t, integrity, has_ranges)
+        if self._move_detector and self.reviewed_pose:
+            if self._move_detector.was_moved(self.reviewed_pose, has_ranges):
+                self._start_afresh()
+            elif self._move_detector.is_done:
+                self._move_detector = None
+        is_calm = self._trust.has_margin and not self._move_detector
+        self.next_review = t + (_CALM_PERIOD if is_calm else _REVIEW_PERIOD)
 
-    def _check_resumed_pose(self) -> None:
-        """A robot that was moved has most likely been turned too, so it loses its heading."""
-        self._left_to_check -= _REVIEW_PERIOD
-        if self.tracker.restarts > self._restarts_on_resuming and (found := self.checkpoint()):
-            self.times_moved += 1
-            self.set_pose(found.position, found.yaw, found._replace(yaw_stddev=None).covariance())
+    def _start_afresh(self) -> None:
+        """A robot that was moved has most likely been turned too, so only the radios' errors are kept."""
+        self.times_moved += 1
+        self.call(self.tracker.flush)
+        self._retire()
+        self._recall(self._radios)
+
+    def _recall(self, radios: Radios) -> None:
+        self._radios = radios
+        errors = RangeErrors(radios.offset, radios.scale, anchor_offsets=radios.anchor_offsets)
+        self.tracker.recall(errors, radios.variant)
 
     def checkpoint(self, t: float | None = None) -> Checkpoint | None:
         """The pose at t, by default at the last motion step, and what has been learnt of the radios."""
@@ -129,22 +140,20 @@ class Supervisor:
         errors = tracker.range_errors()
         offsets = {**self._radios.anchor_offsets, **errors.anchor_offsets}
         radios = Radios(errors.offset, errors.scale, offsets, tracker.assumptions().variant)
-        # The estimate's own variance covers a rival without a heading, and would grow with each interruption.
-        return Checkpoint.of(estimate, radios, yaw_variance(state.mean, state.covariance))
+        return Checkpoint.of(estimate, state, radios)
 
     def resume(self, checkpoint: Checkpoint, t: float) -> None:
         """Go on from a checkpoint, which holds at t."""
-        tracker, yaw = self.tracker, checkpoint.yaw
-        if state := tracker.state:  # it starts at its last motion step, which is a little earlier
+        yaw, self._radios = checkpoint.yaw, checkpoint.radios
+        if state := self.tracker.state:  # it starts at its last motion step, which is a little earlier
             yaw -= state.kinematics.rate[2] * min(t - state.t, self._timeout)
         else:
-            offset, scale, anchor_offsets, variant = self._radios = checkpoint.radios
-            tracker.recall(RangeErrors(offset, scale, anchor_offsets=anchor_offsets), variant)
+            self._recall(checkpoint.radios)
         self.set_pose(checkpoint.position, yaw, checkpoint.covariance())
-        self._left_to_check, self._restarts_on_resuming = _CHECKING_TIME, self.tracker.restarts
+        self._move_detector = MoveDetector(checkpoint)
 
     def set_pose(self, position: Sequence[float], yaw: float, covariance: Array) -> None:
-        self._left_to_check = 0.0
+        self._move_detector = None
         self._trust.restart()
         self.call(self.tracker.set_pose, position, yaw, covariance)
 
@@ -152,7 +161,7 @@ class Supervisor:
         """Keep the pose and its heading, as the clock has stepped forward to t."""
         if self.tracker.heading_known and (checkpoint := self.checkpoint()):
             self.call(self.tracker.skip_to, t)
-            self.resume(checkpoint, t)
+            self.resume(checkpoint.doubted(), t)
 
     def smoothed(self, times: Sequence[float], revise_reports: bool) -> list[Estimate]:
         from nlos_localization.engine.two_pass import TwoPassSmoother  # a live run does not pay for this import
@@ -179,7 +188,7 @@ class Supervisor:
             level = protection_level(largest_level_variance(estimate.pose_covariance), ())
             integrity = Integrity(level, estimate.heading_known)
             trust.review(estimate.t, integrity, has_ranges=True)
-            judged.append(_with_trust(estimate, integrity, trust))
+            judged.append(_with_trust(estimate, integrity, trust.trusts(integrity)))
         return judged
 
     def start_over(self) -> None:
@@ -209,6 +218,9 @@ class Supervisor:
     def _fail(self, error: str) -> None:
         self.failures += 1
         self.error = error
+        self._retire()
+
+    def _retire(self) -> None:
         if self._keep_history:
             self._retired.append((self._time, self.tracker))
         self._replace()
@@ -220,14 +232,14 @@ class Supervisor:
             self.on_report(report)
         self._pending.clear()
         self._earlier_restarts = self.restarts + 1
-        self._unsound, self._left_to_check = "", 0.0
+        self._unsound, self._move_detector = "", None
         self._trust.restart()
         self.tracker = self._new_tracker(self.tracker.initial_yaw)
         self._calibrations = CalibrationHistory()
 
 
-def _with_trust(estimate: Estimate, integrity: Integrity, trust: TrustMonitor) -> Estimate:
-    return replace(estimate, protection_level=integrity.protection_level, trusted=trust.trusts(integrity))
+def _with_trust(estimate: Estimate, integrity: Integrity, trusted: bool) -> Estimate:
+    return replace(estimate, protection_level=integrity.protection_level, trusted=trusted)
 
 
 def _is_sound(estimate: Estimate) -> bool:

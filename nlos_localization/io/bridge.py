@@ -15,9 +15,11 @@ from nlos_localization.engine.checkpoint import Checkpoint
 from nlos_localization.io.live import SAME_CLOCK, LiveLocalizer
 
 _RECORD_PERIOD = 0.25  # s between two checkpoints; the odometry covers the time since the last
-_PATIENCE = 3.0  # s of other input for which the odometry is waited for
+_DISCOVERY_TIME = 10.0  # s of other input for which the odometry is waited for: DDS may be slow to find it
+_PROOF_TIME = 3.0  # s within which the localizer believes in a gap, unless the odometry is on another clock
 _ODOMETRY_ERROR = 0.05  # of a distance or a turn, as of uncalibrated wheels
 _VEER = 0.01  # rad/m, likewise
+_BRIEF = 30.0  # s: in a shorter interruption nobody comes to carry the robot off
 _AT_ORIGIN = 1e-3  # m and rad
 _LONGEST_STEP = 0.5  # m that a robot moves between two poses of its odometry
 _SAME_PLACE, _SAME_YAW = 0.3, 0.05  # m and rad: a filter that is this near the carried pose has missed nothing
@@ -80,10 +82,11 @@ class Bridge:
         self._last_before: OdomPose | None = None  # the newest before the interruption
         self._waiting_since: float | None = None  # on the localizer's clock
         self._recorded = -math.inf  # likewise
+        self._is_new_run = False  # the localizer has no pose of its own yet
 
     def start_from(self, reference: Reference) -> None:
-        """Take on the pose of an earlier run."""
-        self.reference, self._odom = reference, reference.odom
+        """Take on the pose of an earlier run: as it is, until the odometry tells of any motion since."""
+        self.reference, self._odom, self._is_new_run = reference, reference.odom, True
         self._live.resume(reference.checkpoint)
         self.interrupt()
 
@@ -95,7 +98,8 @@ class Bridge:
             self.is_waiting, self._waiting_since = True, None
 
     def forget(self) -> None:
-        self.reference, self.is_waiting, self._recorded = None, False, -math.inf
+        self.reference, self._recorded = None, -math.inf
+        self.is_waiting = self._is_new_run = False
 
     def follow(self, odom: OdomPose | None, now: float) -> None:
         """Call it after each batch of input, with the odometry's newest pose and the time on the node's clock."""
@@ -119,14 +123,16 @@ class Bridge:
         assert self.reference and self.reference.odom
         if self._waiting_since is None:
             self._waiting_since = t
-        is_late = t - self._waiting_since > _PATIENCE
+        waited = t - self._waiting_since
         if odom is None or odom is self._last_before or odom.source != self.reference.odom.source:
-            self.is_waiting = not is_late
-        elif is_late or abs(t - odom.t) <= self._timeout:  # the localizer takes a while to believe in a gap
+            if waited > _DISCOVERY_TIME:
+                self.forget()
+        elif waited > _PROOF_TIME or abs(t - odom.t) <= self._timeout:
             checkpoint, before = self.reference
             assert before
             if self._is_continuous(odom):
-                self._resume(carried(checkpoint, before, odom), _time_of(odom, t))
+                is_brief = 0.0 <= odom.t - before.t < _BRIEF
+                self._resume(carried(checkpoint, before, odom), _time_of(odom, t), is_brief)
             self.forget()
 
     def _is_continuous(self, odom: OdomPose) -> bool:
@@ -137,13 +143,13 @@ class Bridge:
             return False
         return odom.t >= last.t or math.dist(odom.position, last.position) < _LONGEST_STEP
 
-    def _resume(self, checkpoint: Checkpoint, t: float) -> None:
+    def _resume(self, checkpoint: Checkpoint, t: float, is_brief: bool) -> None:
         own = self._live.checkpoint(t)
-        if own and own.yaw_stddev is not None:
+        if own and own.yaw_stddev is not None and not self._is_new_run:
             turn = math.remainder(own.yaw - checkpoint.yaw, math.tau)
             if math.dist(own.position, checkpoint.position) < _SAME_PLACE and abs(turn) < _SAME_YAW:
                 return
-        self._live.resume(checkpoint)
+        self._live.resume(checkpoint, may_have_moved=not is_brief)
 
 
 def _time_of(odom: OdomPose | None, t: float) -> float:

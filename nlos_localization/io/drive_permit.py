@@ -19,12 +19,16 @@ _LONGEST_COMMAND = 0.5  # s for which a base is taken to follow one command
 class TrustSignals:
     """Whether the pose that is given out is trusted, and if not, whether driving could restore the trust."""
 
-    def __init__(self, alert_limit: float) -> None:
+    def __init__(self, alert_limit: float, transform_delay: float) -> None:
+        """A post-dated transform reaches its listeners `transform_delay` s after it is sent."""
         self.trusted = self.needs_motion = False
         self.protection_level = math.inf  # m
-        self._limit = alert_limit
-        self._lost_at = -math.inf  # s
+        self._limit, self._transform_delay = alert_limit, transform_delay
+        self._lost_at = self._relocated_at = -math.inf  # s
         self._waiting_since = math.inf  # s: since when ranges have come without restoring the trust
+
+    def note_relocation(self, t: float) -> None:
+        self._relocated_at = t
 
     def update(self, estimate: Estimate | None, lag: float, has_ranges: bool) -> None:
         """`lag` is the distance from the estimate to the pose that is given out."""
@@ -33,7 +37,8 @@ class TrustSignals:
             self.protection_level = self._waiting_since = math.inf
             return
         t, self.protection_level = estimate.t, estimate.protection_level + lag
-        is_sound = estimate.trusted and self.protection_level < self._limit
+        is_on_its_way = 0.0 <= t - self._relocated_at < self._transform_delay  # listeners still have the old pose
+        is_sound = estimate.trusted and self.protection_level < self._limit and not is_on_its_way
         if self.trusted and not is_sound:
             self._lost_at = t
         self.trusted = is_sound and not 0.0 <= t - self._lost_at < _LEAST_DISTRUST

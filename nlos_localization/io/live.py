@@ -94,10 +94,10 @@ class LiveLocalizer:
     def checkpoint(self, t: float) -> Checkpoint | None:
         return self.localizer.checkpoint(t) if self.localizer else None
 
-    def resume(self, checkpoint: Checkpoint) -> None:
+    def resume(self, checkpoint: Checkpoint, may_have_moved: bool = True) -> None:
         self._pose, self._checkpoint = None, checkpoint
         if self.localizer is not None:
-            self.localizer.resume(checkpoint)
+            self.localizer.resume(checkpoint, may_have_moved=may_have_moved)
 
     def status(self, now: float) -> Status:
         if self._former is not None and self.has_ranges(now):

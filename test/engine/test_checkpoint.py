@@ -54,6 +54,13 @@ def test_a_robot_that_was_moved_is_found_and_its_heading_dropped():
     assert "robot_moved" in codes(localizer)
 
 
+def test_a_robot_that_drives_off_at_once_is_not_taken_to_have_been_moved():
+    drive, first, second = rig.measurements(8, flat=True, wheels=True), *(Localizer(rig.ANCHORS, FLAT) for _ in "12")
+    second.resume(fed(first, [each for each in drive if each.t < 4.0]).checkpoint())
+    assert fed(second, [each for each in drive if each.t >= 4.0]).estimate().trusted
+    assert codes(second) == set()
+
+
 def test_an_unknown_heading_stays_unknown():
     localizer = Localizer(rig.ANCHORS, FLAT)
     localizer.resume(fed(Localizer(rig.ANCHORS, FLAT), parked(0, 2)).checkpoint())

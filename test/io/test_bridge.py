@@ -80,7 +80,7 @@ def test_a_new_run_goes_on_from_the_reference_and_waits_for_the_odometry_of_the_
 
 @pytest.mark.parametrize("odom", [lambda _, t: OdomPose(t, t, np.zeros(3), from_yaw(0.0), "tf"), None])
 def test_where_the_odometry_has_restarted_or_is_gone_the_robot_is_taken_to_have_stayed(odom):
-    robot = Robot(Robot().stand(START, 0.0).bridge.reference).stand(START, 50.0, 3.5, odom)
+    robot = Robot(Robot().stand(START, 0.0).bridge.reference).stand(START, 50.0, 10.5, odom)
     assert not robot.bridge.is_waiting
     if odom:
         robot.assert_at(START)

@@ -60,11 +60,20 @@ def test_without_limits_the_estimate_is_given_out():
 
 
 def test_the_lag_counts_against_the_alert_limit_and_trust_then_stays_off_for_a_second():
-    signals, answers = TrustSignals(0.5), []
+    signals, answers = TrustSignals(0.5, 0.0), []
     for t, lag in ((0.0, 0.1), (0.1, 0.25), (0.2, 0.1), (1.2, 0.1)):
         signals.update(on_circle(t), lag, has_ranges=True)
         answers.append(signals.trusted)
     assert answers == [True, False, False, True]
+
+
+def test_a_relocated_pose_is_trusted_only_once_the_post_dated_transform_has_taken_effect():
+    signals, answers = TrustSignals(0.5, transform_delay=2.0), []
+    signals.note_relocation(1.0)
+    for t in (1.0, 2.9, 3.1):
+        signals.update(on_circle(t), 0.0, has_ranges=True)
+        answers.append(signals.trusted)
+    assert answers == [False, False, True]
 
 
 @pytest.mark.parametrize(
@@ -72,7 +81,7 @@ def test_the_lag_counts_against_the_alert_limit_and_trust_then_stays_off_for_a_s
     [(False, True, [True, True]), (True, True, [False, True]), (False, False, [False, False])],
 )
 def test_motion_is_asked_for_only_where_it_can_help(heading_known, has_ranges, expected):
-    signals, answers = TrustSignals(0.5), []
+    signals, answers = TrustSignals(0.5, 0.0), []
     for t in (0.0, 6.0):
         signals.update(replace(on_circle(t), trusted=False, heading_known=heading_known), 0.0, has_ranges)
         answers.append(signals.needs_motion)

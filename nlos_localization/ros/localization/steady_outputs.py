@@ -38,7 +38,8 @@ class SteadyOutputs:
     def __init__(self, node: Node, settings: Settings) -> None:
         self._frames = frame(settings, "map"), frame(settings, "base_link")
         self.limiter = CorrectionLimiter(settings["max_correction_speed"], settings["max_correction_turn_rate"])
-        self._signals = TrustSignals(settings["alert_limit"])
+        delay = settings["transform_tolerance"] if settings["tf_mode"] == "map_to_odom" else 0.0
+        self._signals = TrustSignals(settings["alert_limit"], delay)
         self._trusted, self._needs_motion = _Flag(node, "~/trusted"), _Flag(node, "~/needs_motion")
         self._relocated = node.create_publisher(PoseWithCovarianceStamped, "~/relocated", 10)
         self._relocations = 0
@@ -57,6 +58,7 @@ class SteadyOutputs:
         """Take the next estimate, and any odometry of the same moment. Announce it if it is a relocation."""
         if self.limiter.follow(estimate, odom):
             self._relocations += 1
+            self._signals.note_relocation(estimate.t)
             message = odometry_message(estimate, *self._frames)
             self._relocated.publish(PoseWithCovarianceStamped(header=message.header, pose=message.pose))
 
