@@ -11,7 +11,7 @@ from statistics import median_high
 from typing import NamedTuple
 
 from nlos_localization.core.columns import TIME
-from nlos_localization.io.stamps import DAY, SLOWEST_RADIO, is_unix_time, quantile, time_unit, usual_step
+from nlos_localization.io.stamps import DAY, SLOWEST_RADIO, are_whole, is_unix_time, quantile, time_unit, usual_step
 
 _COUNTER = 2.0**32  # at which a board's millis() or micros() starts again
 _WRAP_GAP = 60.0  # s: the longest silence across which a number is taken to have started again
@@ -46,9 +46,9 @@ class Clock(NamedTuple):
 def clock_of_dates(sample: Sequence[float]) -> Clock:
     """The clock of stamps that were dates, or times of day."""
     stamps = [t for t in sample if math.isfinite(t)]
-    is_coarse = all(t == round(t) for t in stamps)
+    is_coarse = are_whole(stamps)
     if stamps and quantile(stamps, 0.5) < 365 * DAY:
-        return Clock(wraps=((DAY, DAY / 2),), meaning="in the time of day", is_coarse=is_coarse)
+        return Clock(wraps=((DAY, DAY / 2),), meaning="in hh:mm:ss, without a date", is_coarse=is_coarse)
     return Clock(meaning="in dates", is_coarse=is_coarse)
 
 
@@ -63,7 +63,7 @@ def clock_of_numbers(
     if not stamps:
         return Clock(round(1.0 / TIME[unit or "s"]))
     usual, step = quantile(stamps, 0.5), usual_step(stamps)
-    is_whole = all(t == round(t) for t in stamps)
+    is_whole = are_whole(stamps)
     scale = _digits_scale(median_high(stamps), step, all_stamps, is_log)
     if scale and not unit:
         meaning = "in the digits of a clock, hhmmss"

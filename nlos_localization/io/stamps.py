@@ -24,6 +24,7 @@ _LATEST = 1e11  # s; a Unix time in a smaller unit is larger
 _UNIX = 1e9, 4e9  # s: from 2001 to 2096
 _LONGEST_PERIOD = 2.0  # s between two stamps of a radio, as a rule
 _LONGEST_UNIX_STEP = 1e4  # s between the stamps of a table that is no radio's log
+_DAMAGED = 0.03  # share of the stamps
 SLOWEST_RADIO = 8.0  # s: a radio's log whose stamps step by more is taken to be in a smaller unit
 
 
@@ -71,6 +72,11 @@ def usual_step(stamps: Sequence[float]) -> float:
     return sum(kept) / len(kept) if kept else 0.0
 
 
+def are_whole(stamps: Sequence[float]) -> bool:
+    """Whether finite stamps are whole numbers, but for a few that may be damaged."""
+    return sum(1 for t in stamps if t != round(t)) <= _DAMAGED * len(stamps)
+
+
 def is_unix_time(seconds: float) -> bool:
     return _UNIX[0] <= seconds < _UNIX[1]
 
@@ -84,7 +90,7 @@ def time_unit(stamps: Sequence[float], is_log: bool = False) -> str:
     if not stamps:
         return "s"
     usual, step = quantile(stamps, 0.5), usual_step(stamps)
-    may_be_count = is_log and all(t == round(t) for t in stamps)
+    may_be_count = is_log and are_whole(stamps)
     longest = SLOWEST_RADIO if may_be_count else _LONGEST_UNIX_STEP
     for unit in _UNITS:
         if is_unix_time(usual * TIME[unit]) and step * TIME[unit] < longest:

@@ -158,6 +158,12 @@ def test_a_radios_count_of_rounds_shows_the_lost_ones(tmp_path, name):
     assert elapsed(tmp_path, map(COUNTED[name], KEPT), rate=5.0)[0] == [k / 5 for k in KEPT]
 
 
+@pytest.mark.parametrize("format", ["auto", r"address=(?P<anchor>\w+).*=(?P<range>\d+)"])
+def test_a_dwm3001_that_states_its_period_gives_the_rate(tmp_path, format):
+    lines = ["RANGING_DURATION [ms]: 200,", *[' [mac_address=0x0001, status="SUCCESS", distance[cm]=200]}'] * 3]
+    assert elapsed(tmp_path, lines, format=format)[0] == [0.0, 0.2, 0.4]
+
+
 def test_a_radios_own_clock_gives_the_rate(tmp_path):
     lines = [f"mc 01 000005c8 00000000 00000000 00000000 0958 {k:02x} {9000 + 280 * k:08x} t0:0" for k in KEPT]
     assert elapsed(tmp_path, lines)[0] == [0.28 * k for k in KEPT]

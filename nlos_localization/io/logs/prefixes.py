@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from nlos_localization.io.stamps import DATE, date_seconds, usual_step
+from nlos_localization.io.stamps import DATE, are_whole, date_seconds, usual_step
 
 _NUMBER = r"(?P<time>-?\d+(?:\.\d+)?(?:e\+?\d+)?)"
 _UNIT = r"(?: ?(?P<unit>[mun]?s)\b)?"
@@ -61,7 +61,7 @@ def find_prefix(lines: Sequence[str], has_reading: Callable[[str], bool]) -> Pre
         useful = [stamp for stamp, text in map(prefix.split, lines) if has_reading(text)]
         stamps = [stamp for stamp in useful if math.isfinite(stamp)]
         if 2 * len(stamps) > len(useful) and _advance(stamps, prefix.is_date):
-            if not all(stamp == round(stamp) for stamp in stamps) or round(usual_step(stamps)) > 1:
+            if not are_whole(stamps) or round(usual_step(stamps)) > 1:
                 return prefix
             fitting.append(prefix)  # whole seconds or the lines' numbers: another place may have a finer time
     return fitting[0] if fitting else None

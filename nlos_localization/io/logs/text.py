@@ -15,7 +15,7 @@ from nlos_localization.io.clocks import Clock, clock_of_dates, clock_of_numbers
 from nlos_localization.io.columns import stated_unit
 from nlos_localization.io.logs.prefixes import Prefix, find_prefix
 from nlos_localization.io.logs.rounds import USUAL_RATE, Row, counter_step, timed_by_rounds, timed_by_stamps
-from nlos_localization.io.radios.formats import FORMATS, is_continuation
+from nlos_localization.io.radios.formats import FORMATS, is_continuation, stated_rate
 from nlos_localization.io.radios.framing import Framer, without_colours
 from nlos_localization.io.radios.lines import LineParser
 from nlos_localization.io.text import encoding_of
@@ -35,13 +35,15 @@ class TextLog:
         self.path, self._settings, self._configured = path, settings, anchors
         self._parser = LineParser(settings, anchors)
         start = list(islice(self._lines(Counter(), _SAMPLE_BLOCKS), _SAMPLE_LINES))
-        sample = [line for line in start if not is_continuation(line)]
-        if settings["driver.format"] in ("", "auto", *FORMATS):  # these are found behind any prefix; a pattern may not
-            sample = list(islice(filter(self._has_reading, sample), _SAMPLE_ROWS))
+        useful = list(islice(filter(self._has_reading, start), _SAMPLE_ROWS))
+        # A built-in format is found behind any prefix. A pattern may fit only once the prefix is taken off.
+        sample = useful if settings["driver.format"] in ("", "auto", *FORMATS) else start
+        sample = [line for line in sample if not is_continuation(line)]
         self._prefix = find_prefix(sample, self._has_reading)
         self.format, self.is_stamped = self._parser.format, self._prefix is not None
         self._clock = Clock()
-        self._counter, self._per_second, self._step = "", settings["driver.rate"] or USUAL_RATE, 1
+        self._counter, self._step = "", 1
+        self._per_second = settings["driver.rate"] or stated_rate(start) or USUAL_RATE
         times = ""
         if self._prefix:
             times = self._find_clock(self._prefix, sample, start[0])

@@ -62,6 +62,7 @@ _QORVO_JSON_ROUND = re.compile(r'"Block": ?(\d{1,10}),')
 _QORVO_JSON = re.compile(
     rf'"Addr": ?"(?P<anchor>0x{_HEX}{{4}})", ?"Status": ?"(?P<status>\w+)"(?:, ?"D_cm": ?(?P<cm>-?\d+)(?=[,}}]))?'
 )
+_QORVO_PERIOD = re.compile(r'(?:RANGING_DURATION \[ms\]|"Ranging Period, ms"): ?([1-9]\d{0,5})\b')
 _NXP = re.compile(r"\bTWR\[(?P<slot>\d{1,2})\]\.(?P<field>distance|nLos)\s*:\s*(?P<value>\d{1,5})(?![\w.])")
 _FIRA_NO_DISTANCE = 0xFFFF  # cm
 _TDOA = re.compile(r"\bTDOA,(?P<anchor>[^,]+),(?P<reference>[^,]+),(?P<difference>-?\d+\.\d{4})\s*$")
@@ -170,6 +171,12 @@ FORMATS: dict[str, Format] = {
 def is_continuation(line: str) -> bool:
     """Whether a line goes on with the message of the line before, so that a logger may have stamped only that one."""
     return line.startswith("[mac_address=")
+
+
+def stated_rate(lines: Iterable[str]) -> float | None:
+    """The rounds a second that a DWM3001CDK states when it starts, if these lines have that."""
+    periods = [int(found[1]) for line in lines if (found := _QORVO_PERIOD.search(line))]
+    return 1000 / periods[-1] if periods else None
 
 
 def chosen_formats(given: str) -> dict[str, Format]:
