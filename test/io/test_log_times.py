@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from nlos_localization import Range, Settings
 from nlos_localization.io.input import open_input
 from nlos_localization.io.logs.opening import open_log
-from nlos_localization.io.logs.rounds import Row, timed_by_rounds
+from nlos_localization.io.logs.rounds import LogRow, timed_by_rounds
 
 ROUNDS = range(40)
 STEADY = [k / 10 for k in ROUNDS]
@@ -178,7 +178,7 @@ def test_a_tables_counter_serves_if_it_counts_rounds_and_not_rows(tmp_path):
 
 
 def row(tag, counter):
-    return Row(0.0, [Range(0.0, "A", 1.0, tag)], tag, {"A"}, counter)
+    return LogRow(0.0, [Range(0.0, "A", 1.0, tag)], tag, {"A"}, counter)
 
 
 @given(st.integers(0, 255), st.integers(2, 17), st.integers(0, 7))

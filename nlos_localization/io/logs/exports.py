@@ -134,7 +134,7 @@ def _typed(cell: float | str) -> Any:
     return {"true": True, "false": False}.get(cell.lower(), cell)
 
 
-class _Message:
+class _RowAsMessage:
     """Stands in for a ROS message with these fields."""
 
     def __init__(self, fields: dict[str, Any]) -> None:
@@ -151,7 +151,7 @@ def _message(tree: Any) -> Any:
         # An array may have been exported in part. Its other items read as zeros, and so as no readings.
         empty = _zeros(next(iter(tree.values())))
         return [_message(tree.get(index, empty)) for index in range(max(tree) + 1)]
-    return _Message({name: _message(branch) for name, branch in tree.items()})
+    return _RowAsMessage({name: _message(branch) for name, branch in tree.items()})
 
 
 def _zeros(tree: Any) -> Any:

@@ -21,7 +21,7 @@ _NEIGHBOURS = 8  # rows by which the first and the last stamp are judged
 _JUMP = 1.0  # s
 
 
-class Row(NamedTuple):
+class LogRow(NamedTuple):
     """A line of a log, with its readings."""
 
     t: float
@@ -31,7 +31,7 @@ class Row(NamedTuple):
     counter: int | None = None  # the radio's own: of its rounds, or of milliseconds
 
 
-def counter_step(rows: Sequence[Row]) -> int:
+def counter_step(rows: Sequence[LogRow]) -> int:
     """By how much the counter usually goes up in a round; 0 if it does not follow the rounds."""
     rounds = sum(1 for _, begins in _marked(row._replace(counter=None) for row in rows) if begins)
     counters: dict[str | None, list[int]] = {}
@@ -43,7 +43,9 @@ def counter_step(rows: Sequence[Row]) -> int:
     return max(median_low(steps), 0) if follows_rounds else 0
 
 
-def timed_by_rounds(rows: Iterable[Row], per_second: float, step: int, tags: Collection[str]) -> Iterator[Measurement]:
+def timed_by_rounds(
+    rows: Iterable[LogRow], per_second: float, step: int, tags: Collection[str]
+) -> Iterator[Measurement]:
     """The readings, timed from 0 by a count that goes up by `step` in a round and by `per_second` in a second.
 
     The radio's own counter shows the rounds that were lost. Tags that are not among `tags` do not move the time.
@@ -68,7 +70,7 @@ def timed_by_rounds(rows: Iterable[Row], per_second: float, step: int, tags: Col
         yield from (reading._replace(t=now / per_second) for reading in row.readings)
 
 
-def timed_by_stamps(rows: Iterable[Row], is_coarse: bool) -> Iterator[Measurement]:
+def timed_by_stamps(rows: Iterable[LogRow], is_coarse: bool) -> Iterator[Measurement]:
     """The readings at their rows' stamps. `is_coarse`: those are whole seconds."""
     rows = _without_stray_ends(iter(rows))
     if is_coarse:
@@ -76,7 +78,7 @@ def timed_by_stamps(rows: Iterable[Row], is_coarse: bool) -> Iterator[Measuremen
     return (reading for row in rows for reading in row.readings)
 
 
-def _without_stray_ends(rows: Iterator[Row]) -> Iterator[Row]:
+def _without_stray_ends(rows: Iterator[LogRow]) -> Iterator[LogRow]:
     """The rows, with NaN for a first or last stamp that lies far from all others.
 
     The Timeline tells a damaged stamp by those on both sides of it, which these two lack.
@@ -94,7 +96,7 @@ def _without_stray_ends(rows: Iterator[Row]) -> Iterator[Row]:
     yield _judged(last, list(reversed(held)))
 
 
-def _judged(row: Row, nearest_first: list[Row]) -> Row:
+def _judged(row: LogRow, nearest_first: list[LogRow]) -> LogRow:
     span = abs(nearest_first[-1].t - nearest_first[0].t)
     limit = max(_JUMP, span)
     if not all(abs(row.t - other.t) > limit for other in nearest_first):
@@ -102,7 +104,7 @@ def _judged(row: Row, nearest_first: list[Row]) -> Row:
     return row._replace(t=math.nan, readings=[reading._replace(t=math.nan) for reading in row.readings])
 
 
-def _spread_over_seconds(rows: Iterable[Row]) -> Iterator[Measurement]:
+def _spread_over_seconds(rows: Iterable[LogRow]) -> Iterator[Measurement]:
     """The readings of a log with whole seconds, with the rounds of each second spread evenly over it."""
     for t, group in groupby(rows, key=lambda row: row.t):
         while marked := list(_marked(islice(group, _MOST_IN_A_SECOND))):  # noqa: B031
@@ -116,7 +118,7 @@ def _spread_over_seconds(rows: Iterable[Row]) -> Iterator[Measurement]:
                 yield from (reading._replace(t=t + offset) for reading in row.readings)
 
 
-def _marked(rows: Iterable[Row]) -> Iterator[tuple[Row, bool]]:
+def _marked(rows: Iterable[LogRow]) -> Iterator[tuple[LogRow, bool]]:
     """Each row, and whether it begins a round of its tag."""
     rounds: dict[str | None, tuple[set[Hashable], int | None]] = {}  # each tag's links so far, and its counter
     for row in rows:

@@ -17,7 +17,7 @@ from nlos_localization.io.heard_anchors import HeardAnchors
 from nlos_localization.io.ids import IdMatcher, listed
 from nlos_localization.io.logs.headings import counter_column, time_column
 from nlos_localization.io.logs.layout import LogLayout, find_layout
-from nlos_localization.io.logs.rounds import USUAL_RATE, Row, counter_step, timed_by_rounds, timed_by_stamps
+from nlos_localization.io.logs.rounds import USUAL_RATE, LogRow, counter_step, timed_by_rounds, timed_by_stamps
 from nlos_localization.io.tables import Layout, Table
 from nlos_localization.measurements import Height, Measurement, Position, Range, RangeDifference
 from nlos_localization.settings import Settings
@@ -94,7 +94,7 @@ class TableLog:
             placed += [with_stated_unit(each, layout.header_rows) for each in heights]
         return placed
 
-    def _rows(self) -> Iterator[Row]:
+    def _rows(self) -> Iterator[LogRow]:
         self.dropped.clear()
         self._heard = HeardAnchors()
         drivers = [export.driver(self._settings, self._configured) for export in self._exports]
@@ -117,7 +117,7 @@ class TableLog:
                     readings.append(Height(t, chunk["height"][row]))
                 count = chunk["round"][row] if self._counter else math.nan
                 tag = tags.pop() if len(tags) == 1 and len(cells) == 1 else None
-                yield Row(t, readings, tag, links, int(count) if math.isfinite(count) else None)
+                yield LogRow(t, readings, tag, links, int(count) if math.isfinite(count) else None)
         if self._table.damaged_rows:
             self.dropped["malformed"] += self._table.damaged_rows
         for driver in drivers:

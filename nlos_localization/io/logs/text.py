@@ -14,7 +14,7 @@ from nlos_localization.io.anchors import Anchors
 from nlos_localization.io.clocks import Clock, clock_of_dates, clock_of_numbers
 from nlos_localization.io.columns import stated_unit
 from nlos_localization.io.logs.prefixes import Prefix, find_prefix
-from nlos_localization.io.logs.rounds import USUAL_RATE, Row, counter_step, timed_by_rounds, timed_by_stamps
+from nlos_localization.io.logs.rounds import USUAL_RATE, LogRow, counter_step, timed_by_rounds, timed_by_stamps
 from nlos_localization.io.radios.formats import FORMATS, is_continuation, stated_rate
 from nlos_localization.io.radios.framing import Framer, without_colours
 from nlos_localization.io.radios.lines import LineParser
@@ -115,7 +115,7 @@ class TextLog:
             return f"no times, so the radio's count of rounds at {self._per_second:g} Hz (driver.rate)"
         return f"no times, so {self._per_second:g} Hz (driver.rate)"
 
-    def _rows(self, parser: LineParser, counter: str, most_blocks: int | None = None) -> Iterator[Row]:
+    def _rows(self, parser: LineParser, counter: str, most_blocks: int | None = None) -> Iterator[LogRow]:
         seconds, t = self._clock.reader(), math.nan
         for line in self._lines(parser.dropped, most_blocks):
             text = line
@@ -126,7 +126,7 @@ class TextLog:
                 links = {(getattr(each, "anchor", ""), getattr(each, "reference", "")) for each in readings}
                 if len(links) > 1:
                     links.add(("", "a whole round"))
-                yield Row(t, readings, getattr(readings[-1], "tag", None), links, parser.counters.get(counter))
+                yield LogRow(t, readings, getattr(readings[-1], "tag", None), links, parser.counters.get(counter))
 
     def _lines(self, dropped: Counter[str], most_blocks: int | None = None) -> Iterator[str]:
         """The file's lines, without a terminal's colours and a spreadsheet's doubled quotes."""

@@ -15,7 +15,7 @@ _AOA_FRAME = 0x07
 _SLOTS = 8  # anchors in a tag frame, and in an entry of an anchor frame
 
 
-class _Layout(NamedTuple):
+class _FrameLayout(NamedTuple):
     """Sizes and offsets in bytes."""
 
     read: Callable[[bytes, Any], Iterator[dict[str, Any]]]
@@ -53,12 +53,12 @@ def fields(frame: bytes) -> Iterator[dict[str, Any]]:
     yield from layout.read(frame, layout)
 
 
-def _tag_frame(frame: bytes, layout: _Layout) -> Iterator[dict[str, Any]]:
+def _tag_frame(frame: bytes, layout: _FrameLayout) -> Iterator[dict[str, Any]]:
     for slot in range(_SLOTS):
         yield {"tag": frame[2], "anchor": slot, "range": _metres(frame[layout.head + 3 * slot :])}
 
 
-def _anchor_frame(frame: bytes, _: _Layout) -> Iterator[dict[str, Any]]:
+def _anchor_frame(frame: bytes, _: _FrameLayout) -> Iterator[dict[str, Any]]:
     """An entry is a tag's id, its role, nine bytes of position, and its ranges in cm."""
     for entry in _anchor_frame_entries(frame):
         if entry[0] != _NO_TAG:
@@ -66,7 +66,7 @@ def _anchor_frame(frame: bytes, _: _Layout) -> Iterator[dict[str, Any]]:
                 yield {"tag": entry[0], "anchor": slot, "range": _integer(entry[11 + 2 * slot :][:2]) / 100}
 
 
-def _ranges_to_nodes(frame: bytes, layout: _Layout) -> Iterator[dict[str, Any]]:
+def _ranges_to_nodes(frame: bytes, layout: _FrameLayout) -> Iterator[dict[str, Any]]:
     """An entry is a node's role, its id, its range and its powers."""
     own_id = _integer(frame[5 : 5 + layout.id])
     for entry in _entries(frame, layout):
@@ -79,13 +79,13 @@ def _ranges_to_nodes(frame: bytes, layout: _Layout) -> Iterator[dict[str, Any]]:
         yield {"tag": own_id, "anchor": anchor, "range": _metres(values), "rx_power": rx_power, "fp_power": fp_power}
 
 
-def _positions_of_tags(frame: bytes, layout: _Layout) -> Iterator[dict[str, Any]]:
+def _positions_of_tags(frame: bytes, layout: _FrameLayout) -> Iterator[dict[str, Any]]:
     for entry in _entries(frame, layout):
         if entry[0] == _TAG_ROLE:
             yield {"tag": entry[1], "x": _metres(entry[2:]), "y": _metres(entry[5:]), "z": _metres(entry[8:])}
 
 
-def _ranges_of_tags(frame: bytes, layout: _Layout) -> Iterator[dict[str, Any]]:
+def _ranges_of_tags(frame: bytes, layout: _FrameLayout) -> Iterator[dict[str, Any]]:
     """An entry has five bytes, from the tag's id to its count of anchors. Then each anchor has an id and a range."""
     at = layout.head
     for _ in range(frame[layout.head - 1]):
@@ -96,18 +96,18 @@ def _ranges_of_tags(frame: bytes, layout: _Layout) -> Iterator[dict[str, Any]]:
 
 
 _LAYOUTS = {
-    _ANCHOR_FRAME: _Layout(_anchor_frame, clock=879, head=2, entry=27, size=896),
-    0x01: _Layout(_tag_frame, clock=108, head=22, size=128),
-    0x03: _Layout(_positions_of_tags, clock=10, head=27, entry=20),  # node frame 1
-    0x04: _Layout(_ranges_to_nodes, clock=102, head=119, entry=13),  # node frame 2
-    0x05: _Layout(_ranges_to_nodes, clock=6, head=21, entry=7),  # node frame 3
-    0x06: _Layout(_ranges_of_tags, clock=6, head=21),  # node frame 4
-    _AOA_FRAME: _Layout(_ranges_to_nodes, clock=6, head=21, entry=11, powers=5),
-    0x08: _Layout(_ranges_to_nodes, clock=9, head=24, entry=10, id=4),  # node frame 5
+    _ANCHOR_FRAME: _FrameLayout(_anchor_frame, clock=879, head=2, entry=27, size=896),
+    0x01: _FrameLayout(_tag_frame, clock=108, head=22, size=128),
+    0x03: _FrameLayout(_positions_of_tags, clock=10, head=27, entry=20),  # node frame 1
+    0x04: _FrameLayout(_ranges_to_nodes, clock=102, head=119, entry=13),  # node frame 2
+    0x05: _FrameLayout(_ranges_to_nodes, clock=6, head=21, entry=7),  # node frame 3
+    0x06: _FrameLayout(_ranges_of_tags, clock=6, head=21),  # node frame 4
+    _AOA_FRAME: _FrameLayout(_ranges_to_nodes, clock=6, head=21, entry=11, powers=5),
+    0x08: _FrameLayout(_ranges_to_nodes, clock=9, head=24, entry=10, id=4),  # node frame 5
 }
 
 
-def _entries(frame: bytes, layout: _Layout) -> list[bytes]:
+def _entries(frame: bytes, layout: _FrameLayout) -> list[bytes]:
     return [frame[at : at + layout.entry] for at in range(layout.head, len(frame) - 1, layout.entry)]
 
 
