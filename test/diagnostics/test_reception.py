@@ -17,6 +17,10 @@ def x_at(t):
     return 60.0 - abs(t % LAP - 60.0)
 
 
+def short_trip_first(t):
+    return 15.0 - abs(t - 15.0) if t < 30.0 else x_at(t - 30.0)
+
+
 def is_walled_off(anchor, place):
     return anchor == "behind" and place[0] > 9.0
 
@@ -43,15 +47,17 @@ def test_an_anchor_that_the_plan_hides_is_not_missed():
 
 
 def test_without_a_plan_it_is_not_missed_where_it_has_been_hidden_before():
-    def short_trip_first(t):
-        return 15.0 - abs(t - 15.0) if t < 30.0 else x_at(t - 30.0)
-
     assert named(30.0 + 2 * LAP, plan=False, path=short_trip_first) == {}
 
 
 @pytest.mark.parametrize("plan", [True, False])
 def test_an_anchor_that_dies_in_sight_is_named_within_seconds(plan):
     assert named(LAP + 40.0, plan, dead=("middle", LAP + 20.0))["middle", "anchor_silent"] < LAP + 30.0
+
+
+def test_without_a_plan_a_far_anchor_is_missed_where_it_was_heard_on_the_last_lap():
+    first = named(LAP + 50.0, plan=False, dead=("east", LAP + 30.0), path=short_trip_first)
+    assert first.keys() == {("east", "anchor_silent")} and first["east", "anchor_silent"] < LAP + 40.0
 
 
 def test_an_anchor_that_dies_behind_a_rack_is_named_when_the_robot_comes_round():

@@ -10,6 +10,7 @@ from nlos_localization import Localizer, Odometry, Range
 
 PLACE, YAW = (1.0, -2.0, 0.0), 2.0
 FLAT = {"two_d_mode": True}
+GIVEN_YAW = {"initial_pose.yaw": YAW, "initial_pose.yaw_stddev": 0.05}
 
 
 def parked(start, end, place=PLACE, offset=0.0):
@@ -29,7 +30,7 @@ def fed(localizer, inputs):
 
 
 def with_heading():
-    return fed(Localizer(rig.ANCHORS, FLAT | {"initial_pose.yaw": YAW, "initial_pose.yaw_stddev": 0.05}), parked(0, 3))
+    return fed(Localizer(rig.ANCHORS, FLAT | GIVEN_YAW), parked(0, 3))
 
 
 def codes(localizer):
@@ -84,6 +85,12 @@ def test_a_clock_that_steps_forward_costs_no_heading_and_blames_no_sensor(step):
     checkpoint = localizer.checkpoint()
     assert checkpoint.yaw == pytest.approx(YAW, abs=0.02) and checkpoint.yaw_stddev < 0.1
     assert codes(localizer) == {"clock_stepped"}
+
+
+def test_a_run_with_a_step_of_the_clock_can_be_smoothed():
+    localizer = fed(Localizer(rig.ANCHORS, FLAT | GIVEN_YAW, keep_history=True), parked(0, 2) + parked(1e4, 1e4 + 3))
+    poses = localizer.smoothed([1.0, 1e4 + 2.0])
+    assert [math.dist(pose.position, PLACE) < 0.1 and pose.heading_known for pose in poses] == [True, True]
 
 
 def test_a_loss_of_ranges_is_no_step_of_the_clock():
