@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 from nlos_localization.core.arrays import Array
 
-# The probability of an error beyond the protection level that each hypothesis may add. It is the 95 % of an error
-# ellipse; as the covariance is widened for what the filter cannot see, benchmarks/trust.py measures far less.
+# The probability of an error beyond the protection level that each hypothesis may add. It matches the usual 95 % error
+# ellipse; benchmarks/trust.py measures what comes of it.
 RISK = 0.05
 _HEADING_RISK = 0.1  # the weight of the hypotheses with another heading, or none, from which it is not known
 _RECOVERED = 0.8  # share of the alert limit that the protection level must be under to regain trust
