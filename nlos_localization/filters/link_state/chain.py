@@ -24,6 +24,7 @@ _SHORT = 6.6, 60.0  # squared standard deviations: too short for noise (chi-squa
 _LONGEST_SHORT_STEP = 0.2  # s that one such range stands for
 _SMALL_BIAS = 2.0  # range_stddev: a bias of this size is as likely as a clear link's error
 _MOVING, _LEAST_PACE = 0.5, 0.3  # m/s from which a bias pays its whole penalty; the least share of that
+_WHEELED_PENALTY = 0.5  # share of the penalty
 _NEAR_OUTLIER = 6.0**2  # squared standard deviations
 _SHORTEST_GAP = 1e-3  # s between two ranges of a link
 
@@ -146,9 +147,11 @@ class LinkChain:
     def bias_penalty(self, state: State, blocked: float, bias: float) -> float:
         """The penalty for a link that still has this bias with this probability, in nats.
 
-        A slow robot meets fewer new places, and pays less.
+        A slow robot meets fewer new places, and pays less. So does one on wheels, whose track cannot bend to a bias.
         """
         pace = min(max(math.sqrt(state.mean_square_speed) / _MOVING, _LEAST_PACE), 1.0)
+        if state.kinematics.model == WHEEL_ODOMETRY:
+            pace *= _WHEELED_PENALTY
         size = math.log1p(max(bias, 0.0) / (_SMALL_BIAS * self._stddev))
         return self._constants.bias_penalty * pace * blocked * size
 
