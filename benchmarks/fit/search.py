@@ -25,7 +25,7 @@ START = {
     "errors.wheeled_multipath_share": 0.25,
     "errors.drift": 0.03,
     "errors.wander": 0.03,
-    "errors.trend_wander": 0.7,
+    "errors.trend_wander": 1.2,
     "errors.short_range_density": 0.02,
     "errors.bias_penalty": 0.6,
     "errors.outlier_penalty": 3.5,

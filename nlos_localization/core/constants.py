@@ -34,7 +34,7 @@ class ErrorConstants:
     wheeled_multipath_share: float = 0.25  # the same with wheels, which show a slowly growing bias well
     drift: float = 0.03  # m: the radio's error that all links share, and that changes quickly
     wander: float = 0.03  # m/√s, of a bias
-    trend_wander: float = 0.7  # √s: a bias wanders more, by this times the rate at which it has been changing
+    trend_wander: float = 1.2  # √s: a bias wanders more, by this times the rate at which it has been changing
     short_range_density: float = 0.02  # m²/s that ranges which are a little too short add to the position's variance
     bias_penalty: float = 0.6  # nats of evidence for a lasting bias, times the logarithm of its size
     outlier_penalty: float = 3.5  # nats of evidence for an outlier
@@ -67,11 +67,11 @@ class ErrorConstants:
     uncalibrated_lag: float = 0.2  # s
     uncalibrated_blocked: float = 0.05  # share of the links: a long range is then far likelier a delay
 
-    # Chosen, for a floor plan
+    # Chosen for a floor plan, by trial in the simulated buildings
     shadow_evidence: float = 6.0  # nats for a blockage where a wall is in the way, which nearly settles it
-    sight_evidence: float = 1.0  # nats against one where none is, as people are on no plan
+    sight_evidence: float = 0.5  # nats against one where none is, as people are on no plan
     plan_time: float = 0.1  # s within which they count once
-    shadow_noise: float = 0.05  # m more white noise behind a wall
+    shadow_noise: float = 0.08  # m more white noise behind a wall
     shadow_wander: float = 0.04  # m/√s more wander behind a wall
     shadow_bias: float = 30.0  # range_stddev more mean bias behind a wall
 
@@ -142,7 +142,7 @@ class BankConstants:
     recovered: float = 0.2  # odds that a sensor which is ignored has come right
     gyro_fault_odds: float = 0.05  # that the gyro is wrong and not the wheels, where they disagree on a turn
     gyro_sign_odds: float = 10.0  # the same, where they read their first turn with opposite signs
-    wrong_heading: float = 0.01  # odds that a given heading is wrong
+    wrong_heading: float = 0.005  # odds that a given heading is wrong
     turned_while_moved: float = 0.3  # odds that a robot which is found elsewhere also faces another way
     left_handed: float = 0.02  # odds that the anchors' frame is left-handed
     swapped: float = 1e-4  # odds that some two anchors are swapped

@@ -98,16 +98,19 @@ def estimate(
     )
 
 
-def widen(leading: Estimate, rivals: Iterable[tuple[float, State]], origin: Array, margin: Margin) -> list[Rival]:
-    """Make the pose's covariance the mixture's second moment about it, given the rivals with their weights.
+def widen(
+    leading: Estimate, rivals: Iterable[tuple[float, float, State]], origin: Array, margin: Margin
+) -> list[Rival]:
+    """Make the pose's covariance the mixture's second moment about it: equation (12) of docs/link-state.md.
 
+    Each rival comes with its probability, for the yaw, and its flattened weight, for the position.
     Returns how each of them differs from the pose.
     """
     separations = []
     covariance = leading.pose_covariance
     own, own_yaw = covariance[POSITION, POSITION].copy(), covariance[-1, -1]
     yaw = rotations.split_turn(leading.orientation.tolist())[0]
-    for weight, state in rivals:
+    for probability, weight, state in rivals:
         x, y, z, vx, vy, vz, cos, sin, _ = state.mean[KINEMATIC].tolist()
         forward, left, up = state.kinematics.origin
         ahead = max(min(leading.t - state.t, _LONGEST_COAST), -_LONGEST_COAST)
@@ -117,7 +120,7 @@ def widen(leading: Estimate, rivals: Iterable[tuple[float, State]], origin: Arra
         covariance[POSITION, POSITION] += weight * (apart[:, None] * apart + theirs - own)
         turned = math.remainder(math.atan2(sin, cos) - yaw, math.tau)
         variance = min(turned**2 + heading.yaw_variance(state.mean, state.covariance), heading.UNKNOWN_VARIANCE)
-        covariance[-1, -1] += weight * (variance - own_yaw)
+        covariance[-1, -1] += probability * (variance - own_yaw)
         has_same_heading = state.kinematics.heading_known and abs(turned) < _SAME_HEADING
         separations.append(Rival(math.hypot(*apart[:2].tolist()), largest_level_variance(theirs), has_same_heading))
     return separations

@@ -191,9 +191,10 @@ class Tracker:
         variance = largest_level_variance(leading.pose_covariance[POSITION, POSITION] + spread)
         integrity = Integrity(protection_level(variance, ()), leading.heading_known)
         if rivals := self._bank.rivals:
+            probabilities, states = self._bank.weights()[1:], [rival.state for rival in rivals]
             weights = self._bank.weights(self._constants.bank.covariance_power)[1:]
-            apart = widen(leading, zip(weights, (rival.state for rival in rivals)), self._site.origin, margin)
-            weighted = list(zip(self._bank.weights()[1:], apart))
+            apart = widen(leading, zip(probabilities, weights, states), self._site.origin, margin)
+            weighted = list(zip(probabilities, apart))
             has_heading = leading.heading_known and agree_on_heading(weighted)
             integrity = Integrity(protection_level(variance, weighted), has_heading)
         leading.pose_covariance[POSITION, POSITION] += spread

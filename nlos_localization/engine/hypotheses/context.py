@@ -62,16 +62,16 @@ class Context:
         return self.snapshot.normalized_residuals(self.leader.position).tolist()
 
     @cached_property
-    def enough_fit(self) -> bool:
-        """Whether so many ranges fit the leader that it is hardly by chance."""
-        fitting = [residual for residual in self.residuals if abs(residual) < self.constants.fits]
-        enough = max(self.snapshot.axes + 2, _FITTING_SHARE * len(self.residuals))
-        return len(fitting) >= min(enough, len(self.residuals))
+    def fitting(self) -> list[str]:
+        """The anchors whose ranges fit the leader."""
+        return [name for name, residual in zip(self.in_view, self.residuals) if abs(residual) < self.constants.fits]
 
-    @property
+    @cached_property
     def is_confirmed(self) -> bool:
-        """Whether enough ranges fit the leader, and none is too short, which no blockage explains."""
-        return self.enough_fit and min(self.residuals) > -self.constants.fits
+        """Whether too many ranges fit the leader for chance, and none is too short, which no blockage explains."""
+        count = len(self.residuals)
+        enough = min(max(self.snapshot.axes + 2, _FITTING_SHARE * count), count)
+        return len(self.fitting) >= enough and min(self.residuals) > -self.constants.fits
 
     @cached_property
     def fixes(self) -> list[Fix]:

@@ -15,7 +15,7 @@ from nlos_localization.core.state import State
 from nlos_localization.filters.link_state import mixture
 from nlos_localization.filters.link_state.learning import Rates, SiteStatistics, Transitions, time_to_event, transitions
 from nlos_localization.filters.link_state.links import Link, Links
-from nlos_localization.filters.link_state.mixture import Innovation, ModeWeights
+from nlos_localization.filters.link_state.mixture import RangeInnovation, ModeWeights
 from nlos_localization.noise.range_error import normal_density
 
 SURELY_CLEAR = 0.99  # probability beyond which the other explanations are left out
@@ -37,7 +37,7 @@ class Explanation(NamedTuple):
     dt: float  # s since the link was last judged
     rates: Rates
     prior: Transitions
-    innovation: Innovation
+    innovation: RangeInnovation
     weights: ModeWeights
 
 
@@ -81,7 +81,7 @@ class LinkChain:
         link.residual = residual
         return clear
 
-    def explain(self, links: Links, link: Link, t: float, odds: float, innovation: Innovation) -> Explanation:
+    def explain(self, links: Links, link: Link, t: float, odds: float, innovation: RangeInnovation) -> Explanation:
         """Weigh the four explanations of a range: equation (5). `odds` is from the method of that name."""
         constants, site, dt = self._constants, links.site, max(t - link.judged, _SHORTEST_GAP)
         rates = link.counts.rates(site.rates, constants.prior_events)
@@ -120,6 +120,8 @@ class LinkChain:
         trend_time = self._constants.trend_time
         link.trend = math.exp(-dt / trend_time) * link.trend + correction / trend_time
         mixture.update(state, innovation, weights, old / blocked if blocked > 1e-12 else 1.0, link.bias)
+        if blocked > 0.5:
+            mixture.keep_positive(state, link.bias)
 
     def doubt_position(self, state: State, explanation: Explanation) -> None:
         """Widen the position along a link whose range is a little too short, so that the next ranges can move it.
@@ -185,7 +187,7 @@ class LinkChain:
         site.biases.count(weights.newly_blocked * max(weights.new_bias.size, self._stddev), weights.newly_blocked)
         self._learn_noise(site, link, innovation, weights)
 
-    def _learn_noise(self, site: SiteStatistics, link: Link, innovation: Innovation, weights: ModeWeights) -> None:
+    def _learn_noise(self, site: SiteStatistics, link: Link, innovation: RangeInnovation, weights: ModeWeights) -> None:
         """By the likelier of clear and still blocked. A near outlier counts too: the noise may be far from learnt."""
         clear = weights.clear + weights.outlier * (1.0 - link.blocked)
         is_clear = clear > weights.still_blocked + weights.outlier * link.blocked

@@ -16,7 +16,7 @@ from nlos_localization.core.results import LinkReport
 from nlos_localization.core.state import State
 from nlos_localization.filters.link_state.chain import Explanation, LinkChain
 from nlos_localization.filters.link_state.links import Link, Links
-from nlos_localization.filters.link_state.mixture import Innovation
+from nlos_localization.filters.link_state.mixture import RangeInnovation
 
 _SAME_MOMENT = 0.002  # s within which differences share their reference's noise
 
@@ -46,7 +46,7 @@ def update_by_difference(state: State, observation: Observation, report: LinkRep
         if other.blocked > 0.5:
             rows[0, other.bias] = -1.0
             left += state.mean.item(other.bias)
-        innovation = Innovation.of(state, rows, left, links.white_noise(added), link.bias)
+        innovation = RangeInnovation.of(state, rows, left, links.white_noise(added), link.bias)
         explanations.append(chain.explain(links, link, t, chain.odds(links, link, end), innovation))
     chosen = max(explanations, key=_evidence_of_change)
     chain.update(state, chosen)

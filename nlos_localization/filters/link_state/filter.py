@@ -15,7 +15,7 @@ from nlos_localization.filters.evidence import gated_update
 from nlos_localization.filters.link_state.chain import LinkChain
 from nlos_localization.filters.link_state.differences import update_by_difference
 from nlos_localization.filters.link_state.links import Links
-from nlos_localization.filters.link_state.mixture import Innovation
+from nlos_localization.filters.link_state.mixture import RangeInnovation
 from nlos_localization.filters.state_filter import LONGEST_SCALED
 
 _GATE = 4.0  # standard deviations, for an observation of no link: it passes all but 1 in 16,000
@@ -111,7 +111,7 @@ class LinkState(StateFilter):
             report.p_nlos = report.bias = 0.0
             evidence = math.log(density)
         else:
-            innovation = Innovation.of(state, link.rows, residual, noise, link.bias)
+            innovation = RangeInnovation.of(state, link.rows, residual, noise, link.bias)
             explanation = chain.explain(links, link, t, odds, innovation)
             chain.update(state, explanation)
             chain.doubt_position(state, explanation)

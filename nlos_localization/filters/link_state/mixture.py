@@ -13,10 +13,12 @@ import numpy as np
 
 from nlos_localization.core.arrays import Array
 from nlos_localization.core.state import State
-from nlos_localization.noise.range_error import NewBias, new_bias, normal_density, outlier_density
+from nlos_localization.noise.range_error import NewBias, exponential_bias, new_bias, normal_density, outlier_density
+
+_ANY_BIAS = 1e6  # m: an exponential with this mean says only that a bias is positive
 
 
-class Innovation(NamedTuple):
+class RangeInnovation(NamedTuple):
     """A range's residual, and what the state expects of it."""
 
     residual: float  # m, were the link clear
@@ -28,7 +30,7 @@ class Innovation(NamedTuple):
     cross: Array  # the covariance of y and b with the state: two rows
 
     @classmethod
-    def of(cls, state: State, rows: Array, residual: float, noise: float, bias: int) -> Innovation:
+    def of(cls, state: State, rows: Array, residual: float, noise: float, bias: int) -> RangeInnovation:
         """`rows` pick y and b from the state, and `bias` is the index of b."""
         cross = rows.dot(state.covariance)
         (yy, yb), (_, bb) = cross.dot(rows.T).tolist()
@@ -54,7 +56,7 @@ class ModeWeights(NamedTuple):
 
 
 def weigh(
-    priors: tuple[float, float, float, float], innovation: Innovation, bias: float, outlier_width: float
+    priors: tuple[float, float, float, float], innovation: RangeInnovation, bias: float, outlier_width: float
 ) -> ModeWeights:
     """The explanations' posterior probabilities. `bias` and `outlier_width` are as in RangeErrorDensity."""
     clear, still, new, outlier = priors
@@ -69,7 +71,7 @@ def weigh(
     return ModeWeights(clear / total, still / total, new / total, outlier / total, drawn, total / sum(priors))
 
 
-def _chance_of_positive_bias(innovation: Innovation) -> float:
+def _chance_of_positive_bias(innovation: RangeInnovation) -> float:
     """The probability that the known bias is above zero after this range. No blockage shortens a range."""
     residual, variance = innovation.if_still_blocked
     gain = (innovation.yb + innovation.bb) / variance
@@ -77,7 +79,7 @@ def _chance_of_positive_bias(innovation: Innovation) -> float:
     return 0.5 * math.erfc(-mean / math.sqrt(2.0 * abs(spread) + 1e-12))
 
 
-def update(state: State, innovation: Innovation, weights: ModeWeights, kept: float, where: int) -> None:
+def update(state: State, innovation: RangeInnovation, weights: ModeWeights, kept: float, where: int) -> None:
     """Give the state the moments of the mixture. `kept` is as in `merge`, and `where` is the index of b."""
     residual, noise, bias, yy, yb, bb, cross = innovation
     coefficients, bias, bias_variance = merge(weights, residual, noise, yy, yb, bb, bias, kept)
@@ -87,6 +89,18 @@ def update(state: State, innovation: Innovation, weights: ModeWeights, kept: flo
     state.mean[where] = bias
     changes[3, where] = bias_variance
     state.covariance[where] = state.covariance[:, where] = changes[3]
+
+
+def keep_positive(state: State, where: int) -> None:
+    """Give the state the moments that it has if the bias at this index is not negative.
+
+    No blockage shortens a range. So a bias that has been estimated below zero shows that the position is off.
+    """
+    mean, variance = state.mean.item(where), state.covariance.item(where, where)
+    if mean < 0.0 and variance > 0.0:
+        _, truncated_mean, truncated_variance = exponential_bias(mean, variance, _ANY_BIAS)
+        removed = 1.0 - truncated_variance / variance
+        state.correct(state.covariance[where].copy(), (truncated_mean - mean) / removed, variance / removed)
 
 
 def merge(

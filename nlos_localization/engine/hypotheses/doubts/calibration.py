@@ -10,11 +10,11 @@ import numpy as np
 from nlos_localization.engine.hypotheses.context import Context
 from nlos_localization.engine.hypotheses.doubts.base import REFUTED, Doubt
 from nlos_localization.engine.hypotheses.hypothesis import Hypothesis
+from nlos_localization.filters import RangeErrors
 from nlos_localization.geolocation.multilateration import Fix
 
-_MEMORY = 2.0  # m of travel over which misfits are counted
-_MISFIT_SHARE = 0.8  # of that travel
-_REFUTING_TRAVEL = 0.5  # m on which the ranges confirm the track, for each nat against another variant
+_SPACING = 0.5  # m of travel between two looks at the ranges
+_MISFITS = 6  # looks in a row at which ranges must miss
 _PERIOD = 10.0  # s
 _SPREAD = 0.05 * np.eye(3)  # m²: the leader's place has depended on its model
 
@@ -22,7 +22,8 @@ _SPREAD = 0.05 * np.eye(3)  # m²: the leader's place has depended on its model
 class CalibrationDoubt(Doubt):
     def __init__(self) -> None:
         super().__init__()
-        self._misfit = 0.0  # share of the way on which ranges did not fit
+        self._travel = 0.0  # m since the last look
+        self._misfits = 0
         self._refuted = 0.0  # nats: the radios do not change, so what has spoken against a variant still does
 
     def propose(self, context: Context) -> Iterator[Hypothesis]:
@@ -31,13 +32,11 @@ class CalibrationDoubt(Doubt):
         At rest an offset cannot be told from a blocked link or from another place, so only travel counts.
         """
         constants, leader = context.constants, context.leader
-        spare = len(context.residuals) - context.snapshot.axes
-        misfit = 1.0 if spare > 0 and not context.enough_fit else 0.0
-        self._misfit += min(context.travel / _MEMORY, 1.0) * (misfit - self._misfit)
-        if context.is_confirmed and spare > 1:
-            self._refuted += context.travel / _REFUTING_TRAVEL
+        self._travel += context.travel
+        if self._travel > _SPACING:
+            self._look(context)
         others = set(range(len(context.filter.variants))) - {each.assumes.variant for each in context.bank}
-        if self._misfit < _MISFIT_SHARE or not others or not self._is_due(context.t, _PERIOD):
+        if self._misfits < _MISFITS or not others or not self._is_due(context.t, _PERIOD):
             return
         here = Fix(leader.position, leader.covariance + _SPREAD, 0.0)
         for variant in sorted(others):
@@ -45,4 +44,14 @@ class CalibrationDoubt(Doubt):
             rival = context.restarted_at(here, log_odds, leader.assumes._replace(variant=variant))
             context.filter.assume(rival.state, context.filter.variants[variant])
             yield rival
-        self._misfit, self._refuted = 0.0, self._refuted - math.log(REFUTED)
+        self._misfits, self._refuted = 0, self._refuted - math.log(REFUTED)
+
+    def _look(self, context: Context) -> None:
+        """Count whether the ranges miss as they come: the offsets that the leader has learnt would hide a delay."""
+        snapshot = context.snapshot_under(RangeErrors(), context.leader.assumes)
+        residuals = snapshot.normalized_residuals(context.leader.position)
+        missing = np.count_nonzero(np.abs(residuals) > context.constants.fits)
+        spare, self._travel = len(residuals) - snapshot.axes, 0.0
+        self._misfits = self._misfits + 1 if spare > 0 and missing > 0 else 0
+        if spare > 1 and missing == 0:
+            self._refuted += 1.0
