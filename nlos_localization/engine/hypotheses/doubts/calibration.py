@@ -52,6 +52,6 @@ class CalibrationDoubt(Doubt):
         residuals = snapshot.normalized_residuals(context.leader.position)
         missing = np.count_nonzero(np.abs(residuals) > context.constants.fits)
         spare, self._travel = len(residuals) - snapshot.axes, 0.0
-        self._misfits = self._misfits + 1 if spare > 0 and missing > 0 else 0
+        self._misfits = self._misfits + 1 if spare > 0 and missing > 1 else 0  # one may be a blocked link
         if spare > 1 and missing == 0:
             self._refuted += 1.0
