@@ -34,7 +34,8 @@ class ErrorConstants:
     wheeled_multipath_share: float = 0.25  # the same with wheels, which show a slowly growing bias well
     drift: float = 0.03  # m: the radio's error that all links share, and that changes quickly
     wander: float = 0.03  # m/√s, of a bias
-    trend_wander: float = 1.2  # √s: a bias wanders more, by this times the rate at which it has been changing
+    trend_wander: float = 0.7  # √s: a bias wanders more, by this times the rate at which it has been changing
+    wheeled_trend_wander: float = 1.4  # √s: the same with wheels, where that rate is not the track's own error
     short_range_density: float = 0.02  # m²/s that ranges which are a little too short add to the position's variance
     bias_penalty: float = 0.6  # nats of evidence for a lasting bias, times the logarithm of its size
     outlier_penalty: float = 3.5  # nats of evidence for an outlier
@@ -87,11 +88,11 @@ class MotionConstants:
     least_slip: float = 0.06  # factor on the wheels' noise
     correlation_tolerance: float = 0.7  # share by which the ranges' slow errors make corrections add up
     slip_tolerance: float = 1.3  # likewise, with wheels
-    climb_time: float = 1.0  # s in which a climb fades, for a filter that learns its noise
 
     # Chosen, for a robot that nothing but ranges follows
     start_speed: float = 1.0  # m/s: walking pace
     fade_time: float = 2.0  # s in which a robot can stop: its velocity fades no faster
+    climb_time: float = 1.0  # s in which a climb fades, for a filter that learns its noise: nothing climbs for long
     speed_time: float = 10.0  # s over which its usual speed is taken
     free_turn_density: float = 0.5  # rad²/s: it may turn round in a few seconds
     jump_heading: float = 0.1  # rad that a new start adds to the heading's error

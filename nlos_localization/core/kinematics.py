@@ -28,10 +28,8 @@ class Kinematics(NamedTuple):
     acceleration: Vector3 = (0.0, 0.0, 0.0)  # m/s², in the map frame, as far as it is measured
     density: float = 0.0  # m²/s³, of the acceleration that a prediction at constant velocity misses
     heading_known: bool = False
-    lag: tuple[float, float] = (
-        0.0,
-        0.0,
-    )  # m/s: the level velocity over the time by which ranges lag, less the present one
+    # m/s: the level velocity over the time by which ranges lag, less the present one
+    lag: tuple[float, float] = (0.0, 0.0)
 
     def predict_range(self, mean: Array, tag: str | None, ahead: float, anchor: Vector3) -> tuple[float, list[float]]:
         """The distance from a tag to an anchor, `ahead` s past the state, and its derivative by KINEMATIC."""

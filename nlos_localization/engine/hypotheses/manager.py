@@ -88,7 +88,9 @@ class HypothesisManager:
         for each in bank:
             self._hold_height(each, height, dt)
         if bank.rivals and context.in_view:
-            blocked = [each.blocked_share(context.in_view) for each in bank if each.errors.blocked_now]
+            # A link that seems clear only by a large offset of its own checks no other.
+            usual = [each for each in bank if each.errors.blocked_now and each.assumes.variant == 0]
+            blocked = [each.blocked_share(context.in_view) for each in usual]
             self.novelty.correlation_time = context.correlation_time(min(blocked, default=0.0))
         self.margin = self._margin(context.in_view)
         self.findings.review(bank, context.in_view, context.planes, travel, self.turns)

@@ -53,7 +53,7 @@ class Links:
     def __init__(self, state: State, constants: ErrorConstants, range_stddev: float) -> None:
         self.site = SiteStatistics(constants, range_stddev)
         self.in_state: dict[LinkId, Link] = {}
-        self.calibrated, self._has_plan = True, False
+        self.calibrated, self._has_plan, self._has_wheels = True, False, False
         self.recalled = RangeErrors()  # of an earlier run: the offsets and the scale start from these
         self._constants, self._stddev = constants, range_stddev
         self._remembered: dict[LinkId, tuple[float, float]] = {}  # offsets of the links out of view, with variances
@@ -82,7 +82,8 @@ class Links:
     @property
     def _radio_scale(self) -> float:
         constants = self._constants
-        return constants.scale_share * constants.radio_scale if self.calibrated else constants.uncalibrated_scale
+        share = 1.0 if self._has_wheels else constants.scale_share
+        return share * constants.radio_scale if self.calibrated else constants.uncalibrated_scale
 
     @property
     def _link_offset(self) -> float:
@@ -181,6 +182,8 @@ class Links:
         dt, self._undecayed, constants = self._undecayed, 0.0, self._constants
         if len(self._rates) != len(state.mean):
             self._lay_out(state)
+        if state.kinematics.model == WHEEL_ODOMETRY and not self._has_wheels:
+            self._free_the_scale(state)
         speed = math.hypot(*state.mean[VELOCITY].tolist())
         pace = min(constants.still_pace + (1.0 - constants.still_pace) * speed, constants.fastest_pace)
         is_parked = state.kinematics.model == WHEEL_ODOMETRY and speed == 0.0
@@ -199,6 +202,12 @@ class Links:
         state.covariance.ravel()[:: len(keep) + 1] += added
         self.site.refresh(dt * len(self.in_state))
 
+    def _free_the_scale(self, state: State) -> None:
+        """Wheels measure the track's size, so with them the whole of the radio's scale error can be estimated."""
+        before, self._has_wheels = self._radio_scale, True
+        state.covariance[self.scale, self.scale] += self._radio_scale**2 - before**2
+        self._lay_out(state)
+
     def _wander(self, state: State, link: Link) -> float:
         """The density of a bias's random walk at 1 m/s, in m²/s.
 
@@ -207,7 +216,9 @@ class Links:
         constants = self._constants
         steady = constants.wander**2 + link.shadow * constants.shadow_wander**2
         relative = constants.relative_wander * state.mean.item(link.bias)
-        return steady + relative**2 + (constants.trend_wander * link.trend) ** 2
+        on_wheels = state.kinematics.model == WHEEL_ODOMETRY
+        by_trend = link.trend * (constants.wheeled_trend_wander if on_wheels else constants.trend_wander)
+        return steady + relative**2 + by_trend**2
 
     def _multipath_variance(self, state: State, distance: float) -> float:
         constants, on_wheels = self._constants, state.kinematics.model == WHEEL_ODOMETRY
