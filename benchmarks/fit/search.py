@@ -20,7 +20,7 @@ LARGEST_DIFFERENCE = 0.4  # of the loss, that one probe counts for
 START = {
     "errors.scale_share": 0.5,
     "errors.offset_share": 0.5,
-    "errors.wide_offset_share": 1.5,
+    "errors.wide_offset_share": 1.3,
     "errors.multipath_share": 0.45,
     "errors.wheeled_multipath_share": 0.25,
     "errors.drift": 0.03,

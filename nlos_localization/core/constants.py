@@ -29,7 +29,7 @@ class ErrorConstants:
     # Searched
     scale_share: float = 0.5  # of radio_scale that is estimated: more would shrink the track to suit the motion model
     offset_share: float = 0.5  # of link_offset that is estimated: more would take in biases that grow slowly
-    wide_offset_share: float = 1.5  # the same with a floor plan, which tells the two apart
+    wide_offset_share: float = 1.3  # the same with a floor plan, which tells the two apart
     multipath_share: float = 0.45  # of multipath that is estimated
     wheeled_multipath_share: float = 0.25  # the same with wheels, which show a slowly growing bias well
     drift: float = 0.03  # m: the radio's error that all links share, and that changes quickly
@@ -130,9 +130,9 @@ class BankConstants:
     fix_error: float = 0.7  # range_stddev: a clear link's slow errors, in a fix
     fix_inflation: float = 4.0  # factor on a fix's covariance, for the hypothesis that starts there
     inflation: float = 1.8  # factor on the covariance that is given out, for the errors that are not estimated
-    blocked_inflation: float = 0.8  # more, in proportion, with every link blocked and no floor plan
+    blocked_inflation: float = 0.8  # more, in proportion, with every link blocked
     unseen_noise: float = 0.7  # of the white noise: a clear link's error that no residual shows
-    unseen_bias: float = 0.04  # m more, with every link blocked and no floor plan
+    unseen_bias: float = 0.04  # m more, with every link blocked
     covariance_power: float = 0.35  # exponent on the hypotheses' weights in that covariance
 
     # Chosen: how often each fault happens

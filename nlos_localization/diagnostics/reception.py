@@ -35,7 +35,9 @@ class _Absence:
 class Reception:
     def __init__(self, anchors: Mapping[str, Place], is_walled_off: WallTest) -> None:
         self._anchors, self._is_walled_off = anchors, is_walled_off
-        self._heard: defaultdict[str, set[_Cell]] = defaultdict(set)
+        # For each cell, the anchors that were heard there as bits of one number: a set would take far more memory.
+        self._heard: defaultdict[_Cell, int] = defaultdict(int)
+        self._bits = {name: 1 << index for index, name in enumerate(anchors)}
         self._hidden: defaultdict[str, set[_Cell]] = defaultdict(set)  # where it was silent, and came back by itself
         self._hidden_from = math.inf  # m: the shortest distance at which any anchor was
         self._reach = _LEAST_REACH  # m
@@ -44,7 +46,7 @@ class Reception:
 
     def note_heard(self, name: str, t: float, place: Place) -> None:
         self.end_absence(name)
-        self._heard[name].add(_cell(place))
+        self._heard[_cell(place)] |= self._bits[name]
         self._reach = max(self._reach, _SURE_REACH * math.dist(place, self._anchors[name]))
         where, since, _ = self._stays.get(name, (place, t, t))
         self._stays[name] = (where, since, t) if math.dist(where, place) < _SAME_PLACE else (place, t, t)
@@ -53,7 +55,7 @@ class Reception:
         absence, cell = self._absences.setdefault(name, _Absence(has_faded)), _cell(place)
         absence.cells.add(cell)
         absence.distance = min(absence.distance, math.dist(place, self._anchors[name]))
-        if cell in self._heard[name] and cell not in self._hidden[name]:
+        if self._heard[cell] & self._bits[name] and cell not in self._hidden[name]:
             absence.heard_before.add(cell)
 
     def end_absence(self, name: str) -> None:

@@ -46,7 +46,7 @@ LONGEST_STEP = 60.0  # s: by then all is forgotten, and a longer step would only
 _STILL = (0.0, 0.0, 0.0)
 # Each block's standard deviations before any data, as of a low-cost sensor, and its values at their worst.
 # A filter that follows blocked ranges blames the sensors, and without these bounds runs away.
-_SENSOR_BLOCKS = {
+_SENSOR_BLOCKS: dict[str, tuple[float | Vector3, float | Vector3]] = {
     "heading": (0.0, 1.5),
     "delay": (0.0, 0.15),  # s
     "tilt": (inertial.TILT_STDDEV, 0.3),  # rad

@@ -32,3 +32,10 @@ def test_of_a_point_on_a_turning_body(model):
     point, jacobian = kinematics.point(MEAN, ARM, AHEAD)
     assert jacobian == pytest.approx(derivative(lambda mean: kinematics.point(mean, ARM, AHEAD)[0]), abs=1e-6)
     assert np.linalg.norm(point[:3] - ANCHOR) == pytest.approx(kinematics.predict_range(MEAN, "tag", AHEAD, ANCHOR)[0])
+
+
+def test_of_a_range_by_the_delay_on_a_turning_and_accelerating_body():
+    kinematics = Kinematics(INERTIAL, {"tag": ARM}, rate=(0.0, 0.0, 2.0), acceleration=(3.0, -2.0, 1.0))
+    _, jacobian = kinematics.predict_range(MEAN, "tag", AHEAD, ANCHOR)
+    numeric = derivative(lambda mean: kinematics.predict_range(mean, "tag", AHEAD, ANCHOR)[0])
+    assert jacobian[DELAY] == pytest.approx(numeric[DELAY], abs=1e-6)

@@ -1,13 +1,19 @@
 import numpy as np
 import pytest
 from engine import rig
+from engine.hypotheses import scene
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, stats
 
-from nlos_localization import Localizer, Range
+from nlos_localization import LinkReport, Localizer, Range
 from nlos_localization.core import gaussian
-from nlos_localization.filters.link_state.mixture import merge
+from nlos_localization.core.blocks import DELAY
+from nlos_localization.core.kinematics import Kinematics
+from nlos_localization.filters import Observation, State
+from nlos_localization.filters.link_state import LinkState
+from nlos_localization.filters.link_state.links import MOST_LINKS
+from nlos_localization.filters.link_state.mixture import keep_positive, merge
 from nlos_localization.noise.range_error import NewBias, exponential_bias
 
 
@@ -124,3 +130,60 @@ def test_the_radios_hints_tip_a_doubtful_case_but_do_not_block_a_clear_link(hint
 
     assert chance(0.2, hint) > chance(0.2, no_hint) + 0.1
     assert chance(0.0, hint) < 0.3
+
+
+@pytest.mark.parametrize("mean", [-0.02, -0.3])
+def test_a_bias_under_zero_is_truncated_and_moves_what_is_correlated_with_it(mean):
+    state = State(0.0, np.array([1.0, mean]), np.array([[0.04, -0.012], [-0.012, 0.01]]), Kinematics())
+    keep_positive(state, 1)
+    truncated = stats.truncnorm(-mean / 0.1, np.inf, mean, 0.1)
+    assert state.mean == pytest.approx([1.0 - 1.2 * (truncated.mean() - mean), truncated.mean()], rel=1e-4)
+    assert state.covariance[1, 1] == pytest.approx(truncated.var(), rel=1e-4)
+
+
+def correction(state, method, variance=0.01, **hints):
+    """How far a range that is 0.15 m too long moves the position, and its report."""
+    state, report = state.copy(), LinkReport(state.t, "A", 5.15)
+    jacobian, before = [1.0] + [0.0] * DELAY, state.mean[0]
+    method.update(state, Observation(state.t, 5.15, 5.0, jacobian, variance, (None, "A"), None, **hints), report)
+    return state.mean[0] - before, report
+
+
+def test_it_goes_by_the_observations_own_variance_and_hints():
+    state, method = scene.hypothesis().state, LinkState(scene.SETTINGS)
+    assert 0.0 < correction(state, method, variance=1.0)[0] < 0.2 * correction(state, method)[0]
+    assert correction(state, method, nlos_flag=True)[1].bias > 1.5 * correction(state, method, nlos_flag=False)[1].bias
+
+
+def test_another_block_among_the_links_changes_nothing():
+    def track(with_block):
+        localizer, inputs = Localizer(rig.ANCHORS, {"two_d_mode": True}), rig.measurements(3, flat=True)
+        for measurement in inputs:
+            localizer.add(measurement)
+            state = localizer._supervisor.tracker.state
+            if with_block and state and len(state.memory.in_state) == 2 and "other" not in state.blocks:
+                state.add_block("other", [1.0, 1.0])
+        assert ("other" in state.blocks) == with_block
+        return localizer.estimate().position
+
+    assert track(True) == pytest.approx(track(False), abs=1e-9)
+
+
+def test_links_beyond_the_most_take_turns_in_one_place_and_displace_no_other():
+    state = scene.hypothesis().state
+    links, names = state.memory, [f"A{k}" for k in range(MOST_LINKS + 4)]
+    for name in names * 2:
+        links.find(state, Observation(state.t, 5.0, 5.0, [], 0.01, (None, name), None)).heard = state.t
+    assert [anchor for _, anchor in links.in_state] == [*names[: MOST_LINKS - 1], names[-1]]
+
+
+@pytest.mark.parametrize(("redrawn", "lasts"), [(False, True), (True, False)])
+def test_it_learns_how_long_a_sites_biases_last(redrawn, lasts):
+    rng, inputs = np.random.default_rng(0), []
+    for each in rig.measurements(20, flat=True):
+        bias = rng.uniform(0.5, 3.0) if redrawn else 1.5
+        inputs.append(each._replace(range=each.range + bias) if each.anchor in ("A0", "A1") and each.t > 3 else each)
+    localizer, track, _ = rig.run(inputs, {"two_d_mode": True})
+    lifetime = 1.0 / localizer._supervisor.tracker.state.memory.site.rates.end
+    between_ranges = len(rig.ANCHORS) / 50
+    assert (lifetime > 2.0 if lasts else lifetime < 2 * between_ranges) and rig.rmse(track, True, since=5) < 0.15

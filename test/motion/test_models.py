@@ -7,13 +7,14 @@ from hypothesis import strategies as st
 from scipy.integrate import trapezoid
 from scipy.spatial.transform import Rotation
 
+from nlos_localization import Settings
 from nlos_localization.core import rotations
 from nlos_localization.core.blocks import HEADING, MOTION_SIZE, TILT
 from nlos_localization.core.constants import SHIPPED
 from nlos_localization.core.kinematics import GRAVITY, Kinematics
 from nlos_localization.core.state import State
 from nlos_localization.motion import heading, inertial, wheels
-from nlos_localization.motion.inputs import InputIntegrator
+from nlos_localization.motion.inputs import InputIntegrator, MotionInputs
 from nlos_localization.motion.transition import Transition
 
 angles = st.tuples(*[st.floats(-1.5, 1.5)] * 3)
@@ -93,3 +94,29 @@ def test_the_inertial_transition_is_the_derivative_of_the_step():
     numeric = np.array(columns).T
     numeric[HEADING, TILT] = 0.0  # how the tilt is split off moves the heading a little: the filter leaves that out
     assert step.jacobian == pytest.approx(numeric, abs=3e-3)
+
+
+@pytest.mark.parametrize("fade_time", [0.9, 30.0, math.inf])
+def test_one_long_step_of_a_fading_velocity_equals_many_short_ones(fade_time):
+    def coasted(steps):
+        state = State(0.0, np.ones(MOTION_SIZE), 0.1 * np.eye(MOTION_SIZE), Kinematics())
+        for _ in range(steps):
+            step = Transition.identity(state)
+            step.coast(20.0 / steps, 0.5, 0.2, fade_time, fade_time)
+            state.propagate(*step)
+        return state
+
+    assert coasted(1).mean == pytest.approx(coasted(400).mean)
+    assert coasted(1).covariance == pytest.approx(coasted(400).covariance)
+
+
+def test_an_accelerometer_that_shakes_is_left_out_until_it_calms_and_the_gyro_is_kept():
+    inputs, rng, used = MotionInputs(Settings()), np.random.default_rng(0), {}
+    for k in range(1, 3001):
+        t, shaking = k / 200, 5.0 if 1000 < k <= 1600 else 0.05
+        inputs.streams["imu"].add(t, [0.0, 0.0, 0.1, *rng.normal((0.0, 0.0, GRAVITY), shaking)], 0.0)
+        if k % 20 == 0:
+            controls = inputs.take(t, 0.1, 0.0)
+            used[t] = controls.force is not None
+            assert controls.rate is not None
+    assert [used[4.0], used[7.5], used[15.0]] == [True, False, True]

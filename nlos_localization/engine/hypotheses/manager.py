@@ -33,6 +33,7 @@ _FLATNESS = 0.15  # anchors whose spread across a plane is this share of their w
 _SYMMETRY = 2.0  # range_stddev by which a mirror image's ranges may differ
 _UNSURE_HEIGHT = 0.1  # of the prior's variance
 _SMALL_BIAS = 2.0  # range_stddev: a bias that hides among a clear link's errors
+_CHECKING_A_PLAN = 5  # anchors in view, from which a wall that the floor plan has wrong would show
 _SETTLING_TIME = 5.0  # s after a first fix, in which a jump is still part of that start
 _LONGEST_STEP = 1.0  # s
 _LEVEL = np.diag([1.0, 1.0, 0.0])
@@ -137,9 +138,11 @@ class HypothesisManager:
     def _margin(self, in_view: list[str]) -> Margin:
         """What widens the leader's own covariance: equation (12)."""
         constants, leader, priors = self._constants, self.bank.leader, self._site.priors
-        blocked = 0.0 if priors.uses_plan else leader.blocked_share(in_view)
-        inflation = constants.inflation * (1.0 + constants.blocked_inflation * blocked)
         unseen = priors.site_map.track_stddev**2 * _LEVEL if priors.site_map else 0.0
+        if priors.uses_plan and len(in_view) >= _CHECKING_A_PLAN:
+            return Margin(1.0, unseen)  # the state holds the links' whole offsets, and no blockage goes unseen
+        blocked = leader.blocked_share(in_view)
+        inflation = constants.inflation * (1.0 + constants.blocked_inflation * blocked)
         chances = leader.errors.blocked_now
         if places := [place for place in map(leader.assumes.place_of, in_view) if place in chances]:
             directions = leader.position - np.array([self._site.anchors[place] for place in places])

@@ -15,7 +15,7 @@ from nlos_localization.core.state import State
 from nlos_localization.filters.link_state import mixture
 from nlos_localization.filters.link_state.learning import Rates, SiteStatistics, Transitions, time_to_event, transitions
 from nlos_localization.filters.link_state.links import Link, Links
-from nlos_localization.filters.link_state.mixture import RangeInnovation, ModeWeights
+from nlos_localization.filters.link_state.mixture import ModeWeights, RangeInnovation
 from nlos_localization.noise.range_error import normal_density
 
 SURELY_CLEAR = 0.99  # probability beyond which the other explanations are left out

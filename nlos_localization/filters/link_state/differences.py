@@ -54,12 +54,13 @@ def update_by_difference(state: State, observation: Observation, report: LinkRep
     other_report = report.reference or LinkReport(t, "", math.nan)
     for link, each in ((anchor, report), (reference, other_report)):
         each.p_nlos, each.bias = chain.reported(state, link)
+        if link.blocked > 0.5:  # the differences are corrected by the whole of its bias
+            each.bias /= link.blocked
         each.status = "used"
     report.residual, other_report.residual = residual + other_report.bias, report.bias - residual
     unchanged = reference if chosen.link is anchor else anchor
-    return chain.log_evidence(state, chosen) - chain.bias_penalty(
-        state, unchanged.blocked, state.mean.item(unchanged.bias)
-    )
+    penalty = chain.bias_penalty(state, unchanged.blocked, state.mean.item(unchanged.bias))
+    return chain.log_evidence(state, chosen) - penalty
 
 
 def _evidence_of_change(explanation: Explanation) -> float:

@@ -21,6 +21,7 @@ CONSTANTS = SHIPPED.bank
 SETTINGS = Settings({"two_d_mode": True})
 ROOM = {"A": (-5, -4, 2), "B": (5, -4, 2), "C": (6, 4, 2), "D": (-4, 5, 2), "E": (0, -5, 1), "F": (-2, 4, 1)}
 HERE, ELSEWHERE = (1.0, 1.0, 0.0), (-2.0, -2.0, 0.0)
+NEARBY = 1.4, 1.0, 0.0  # so near to HERE that a rival there is less probable than the leader
 NOW = 100.0  # s
 AS_CONFIGURED = Assumptions()
 

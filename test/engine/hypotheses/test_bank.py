@@ -84,14 +84,15 @@ def test_a_places_prior_counts_once_however_often_it_is_reviewed():
 def test_the_covariance_is_the_mixtures_second_moment_in_position_and_in_yaw():
     leader, rival = hypothesis(yaw=0.0), hypothesis(ELSEWHERE, yaw=1.0)
     alone, mixed = (estimate(leader.state, NOW, np.zeros(3), True, Margin(), 0.0) for _ in range(2))
-    widen(mixed, [(0.2, rival.state)], np.zeros(3), Margin())
+    widen(mixed, [(0.1, 0.2, rival.state)], np.zeros(3), Margin())
     shift, added = np.subtract(ELSEWHERE, HERE), mixed.pose_covariance - alone.pose_covariance
     assert added[:3, :3] == pytest.approx(0.2 * np.outer(shift, shift), abs=1e-5)
-    assert added[5, 5] == pytest.approx(0.2 * 1.0**2)
+    assert added[5, 5] == pytest.approx(0.1 * 1.0**2)
 
 
 def independent_readings(rate, duration, speed):
     novelty, stamps = Novelty(CONSTANTS), np.arange(0.0, duration, 1.0 / rate).tolist()
+    novelty.correlation_time = CONSTANTS.correlation_time
     return sum(novelty.share("A", Observation(t, 5.0 + speed * t, 0.0, [], 0.01, None, None)) for t in stamps)
 
 
@@ -101,5 +102,5 @@ def test_a_faster_radio_gives_no_more_evidence():
 
 
 def test_an_hour_at_rest_gives_no_more_evidence_than_a_few_seconds():
-    expected = 1.0 + CONSTANTS.steady_time / CONSTANTS.correlation_time
+    expected = CONSTANTS.steady_time / CONSTANTS.correlation_time
     assert independent_readings(5, 3600, 0.0) == pytest.approx(expected, rel=0.1)

@@ -14,10 +14,14 @@ def proposals(errors, travel):
 
 
 def test_ranges_that_keep_missing_on_the_move_raise_it():
-    rival = proposals(dict.fromkeys(ROOM, 0.6), travel=0.5)[0]
+    rival = proposals(dict.fromkeys(ROOM, 0.6), travel=0.6)[0]
     assert rival.assumes.variant == 1 and not rival.state.memory.calibrated
     assert rival.log_weight == pytest.approx(math.log(CONSTANTS.uncalibrated))
 
 
 def test_ranges_that_fit_do_not_and_neither_does_any_misfit_at_rest():
-    assert proposals({}, travel=0.5) == proposals(dict.fromkeys(ROOM, 0.6), travel=0.0) == []
+    assert proposals({}, travel=0.6) == proposals(dict.fromkeys(ROOM, 0.6), travel=0.0) == []
+
+
+def test_one_range_that_keeps_missing_is_a_blocked_link():
+    assert proposals({"A": 0.6}, travel=0.6) == []

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from engine.hypotheses.scene import context, hypothesis, odds, yaw_of
+from engine.hypotheses.scene import CONSTANTS, context, hypothesis, odds, yaw_of
 
 from nlos_localization.engine.hypotheses.doubts.mirror import MirrorDoubt
 from nlos_localization.site.symmetry import Plane
@@ -16,8 +16,10 @@ def test_the_rival_is_the_mirror_image_of_the_whole_pose():
 
 
 def test_it_is_the_likelier_the_less_sure_the_leader_is_of_its_side():
-    unsure, sure = hypothesis(stddev=1.0), hypothesis(stddev=0.1)
-    assert odds(images(unsure, 2.0)[0], unsure) > 0.01 > 1e-4 > odds(images(sure, 2.0)[0], sure)
+    crossing = CONSTANTS.mirror_rate * CONSTANTS.search_period
+    for stddev in (1.0, 0.1):
+        leader = hypothesis(stddev=stddev)  # 1 m from the plane
+        assert odds(images(leader, 2.0)[0], leader) == pytest.approx(crossing / (1.0 + 1.0 / stddev**2))
 
 
 def test_no_plane_or_a_near_image_gives_no_rival():

@@ -1,7 +1,7 @@
 import math
 
 import pytest
-from engine.hypotheses.scene import CONSTANTS, ELSEWHERE, HERE, NOW, context, hypothesis, odds
+from engine.hypotheses.scene import CONSTANTS, ELSEWHERE, NEARBY, NOW, context, hypothesis, odds
 
 from nlos_localization.engine.hypotheses.doubts.sensor import RecoveryDoubt, SensorDoubt
 from nlos_localization.engine.hypotheses.hypothesis import IMU, ODOM, Assumptions
@@ -18,17 +18,17 @@ def test_where_they_do_not_the_sensor_that_drives_the_motion_is(sensors, blamed)
 
 
 def test_the_rival_pays_the_faults_rate_as_well_as_for_its_place():
-    scene = context(leader := hypothesis(), tag=ELSEWHERE, sensors=[IMU], confirmed=NOW - 4.0)
+    scene = context(leader := hypothesis(), tag=NEARBY, sensors=[IMU], confirmed=NOW - 4.0)
     (rival,) = SensorDoubt().propose(scene)
-    expected = 4.0 * CONSTANTS.imu_fault_rate * math.exp(scene.log_odds_of(scene.fixes[0]))
+    expected = 4.0 * CONSTANTS.imu_fault_rate * math.exp(max(map(scene.log_odds_of, scene.fixes)))
     assert odds(rival, leader) == pytest.approx(expected)
 
 
-def test_wheels_that_the_ranges_keep_correcting_are_doubted_in_place():
+def test_the_rival_forgets_the_offsets_that_took_in_the_sensors_error():
     leader = hypothesis(on_wheels=True)
-    leader.state.process_noise["slip"].factor = 100.0
-    (rival,) = SensorDoubt().propose(context(leader, sensors=[ODOM]))
-    assert rival.assumes.ignored == {ODOM} and rival.position == pytest.approx(HERE)
+    leader.state.mean[leader.state.memory.offset] = -0.1
+    (rival,) = SensorDoubt().propose(context(leader, tag=ELSEWHERE, sensors=[ODOM]))
+    assert rival.state.mean[rival.state.memory.offset] == 0.0
 
 
 def test_an_ignored_sensor_is_tried_again_with_the_heading_and_without():

@@ -8,7 +8,7 @@ import pytest
 from commands import command
 
 from benchmarks import scoring
-from benchmarks.faults import FAULTS, LAP, Run, wait
+from benchmarks.faults import FAULTS, LAP, SIX, Run, wait
 from benchmarks.fit.loss import ACCUSATIONS
 from nlos_localization import Localizer
 from nlos_localization.io.recording import write_recording
@@ -130,3 +130,30 @@ def test_a_bias_that_wanders_is_followed_by_its_link_and_not_by_the_pose():
     track, reports = replay_all(localizer, run.measurements())
     misses = [r.bias - 3 - drift[round(r.t * 100)] for r in reports if r.anchor == "A" and r.t > 6]
     assert np.std(misses) < 0.07 and figures(run, track, 5.0)["rmse_xy"] < 0.1
+
+
+@pytest.mark.parametrize("speed", [0.5, -0.5], ids=["forwards", "in_reverse"])
+@pytest.mark.parametrize("wrong", ["wheels", "gyro"])
+def test_after_a_turn_that_two_sensors_read_differently_the_heading_follows_the_one_that_is_right(wrong, speed):
+    legs = [wait(3), (6, speed, 0, 0), (2, 0, 0, math.pi / 4), (10, speed, 0, 0)]
+    run = Run.drive(0, legs, SIX, (3, 2, 0 if speed > 0 else math.pi))
+    rates = run.wheels[:, 2] if wrong == "wheels" else run.imu[:, 5]
+    rates[run.during(9, 11.5)] = 0.0
+    track = localize(run)[1]
+    assert heading_errors(run, [pose for pose in track if pose.t > 14]).max() < math.radians(15)
+
+
+def test_a_wrong_initial_pose_does_not_leave_its_heading_behind_or_blame_the_wheels():
+    run = Run.drive(0, [wait(3), (10, 0.5, 0, 0)], start=(8, 6, math.pi))
+    localizer = Localizer(*run.setup())
+    localizer.set_pose((0.0, 0.0, 0.0), 0.0, np.diag([0.25, 0.25, 0.0, 0.0, 0.0, 0.07]))
+    track = replay_all(localizer, run.measurements())[0]
+    assert heading_errors(run, [pose for pose in track if pose.t > 7]).max() < math.radians(20)
+    assert not codes(localizer) & ACCUSATIONS
+
+
+def test_a_parked_pose_stays_while_an_anchor_warms_up():
+    run = Run.drive(0, [wait(3), (6, 0.5, 0, 0), wait(60)])
+    run.error, run.imu = lambda tick, anchor, _: -0.005 * max(run.t[tick] - 10, 0) if anchor == "A" else 0.0, None
+    parked = [pose.position for pose in localize(run)[1] if pose.t > 10]
+    assert math.dist(parked[0], parked[-1]) < 0.05
