@@ -70,6 +70,6 @@ def test_acceleration_on_a_level_floor_is_no_tilt(name, has_wheels):
 
 @pytest.mark.parametrize(("pitch", "expected"), [(0.0, "uncalibrated"), (8.0, "sloping_floor")])
 def test_on_a_slope_no_calibration_is_asked_for(pitch, expected):
-    run = Run.drive(0, [wait(1), *LAP[:4]])
+    run = Run.drive(0, [wait(1), *LAP[:5]])
     run.error = lambda *_: 0.7
     assert codes(localized(run, pitch)) & {"uncalibrated", "sloping_floor"} == {expected}

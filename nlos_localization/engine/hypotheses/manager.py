@@ -89,14 +89,22 @@ class HypothesisManager:
         for each in bank:
             self._hold_height(each, height, dt)
         if bank.rivals and context.in_view:
-            # A link that seems clear only by a large offset of its own checks no other.
-            usual = [each for each in bank if each.errors.blocked_now and each.assumes.variant == 0]
-            blocked = [each.blocked_share(context.in_view) for each in usual]
-            self.novelty.correlation_time = context.correlation_time(min(blocked, default=0.0))
+            self.novelty.correlation_time = context.correlation_time(self._least_blocked(context.in_view))
         self.margin = self._margin(context.in_view)
         self.findings.review(bank, context.in_view, context.planes, travel, self.turns)
         has_jumped = bank.leader is not former and math.dist(bank.leader.position, former.position) > JUMP
         return has_jumped and t - self._first_fix > _SETTLING_TIME
+
+    def _least_blocked(self, in_view: list[str]) -> float:
+        """The least share of blocked links that any hypothesis needs, as a mean over the filter's variants.
+
+        A link that seems clear only by a large offset of its own checks the others less.
+        """
+        least: dict[int, float] = {}
+        for each in self.bank:
+            if each.errors.blocked_now:
+                least[each.assumes.variant] = min(each.blocked_share(in_view), least.get(each.assumes.variant, 1.0))
+        return sum(least.values()) / len(least) if least else 0.0
 
     def _age_fault(self, hypothesis: Hypothesis, t: float, dt: float) -> None:
         """Weigh a hypothesis by the probability that its sensor's fault has lasted this much longer: equation (11)."""

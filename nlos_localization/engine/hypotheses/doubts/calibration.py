@@ -14,7 +14,7 @@ from nlos_localization.filters import RangeErrors
 from nlos_localization.geolocation.multilateration import Fix
 
 _SPACING = 0.5  # m of travel between two looks at the ranges
-_MISFITS = 6  # looks in a row at which ranges must miss
+_MISFITS = 4  # looks in a row at which ranges must miss
 _PERIOD = 10.0  # s
 _SPREAD = 0.05 * np.eye(3)  # m²: the leader's place has depended on its model
 
