@@ -10,9 +10,20 @@ from pathlib import Path
 
 from benchmarks.scoring import RECORDINGS
 
-ON_RECORDINGS = ("held_out", "recordings", "filters", "aiding", "speed", "commissioning")
+ON_RECORDINGS = ("held_out", "recordings", "jitter", "filters", "aiding", "speed", "commissioning")
 USUAL = (*ON_RECORDINGS, "indoors", "walls", "papers", "projection", "node_cpu")
-ON_REQUEST = ("long_run", "sites", "large_site", "node_load", "soak", "waypoints", "trust", "decentralized")
+ON_REQUEST = (
+    "ablate",
+    "sound",
+    "long_run",
+    "sites",
+    "large_site",
+    "node_load",
+    "soak",
+    "waypoints",
+    "trust",
+    "decentralized",
+)
 _RANGING_EXPERIMENTS = ("skew-t", "empirical-uwb", "constrained-ukf", "hammes-*")
 
 

@@ -13,7 +13,7 @@ from nlos_localization.engine.tracker import Tracker
 _PERIOD = 1.0  # s between two entries
 
 
-class _Calibration(NamedTuple):
+class _Learnt(NamedTuple):
     t: float
     scale: float  # relative error
     offset: Callable[[str], float]  # m, by anchor
@@ -25,13 +25,13 @@ class CalibrationHistory:
     def __init__(self, taken_off: Mapping[str, float] | None = None) -> None:
         """`taken_off` has the offsets, in m, that the ranges lose before the tracker sees them."""
         self._taken_off = taken_off or {}
-        self._entries: list[_Calibration] = []
+        self._entries: list[_Learnt] = []
         self._due = -math.inf
 
     def note(self, tracker: Tracker, t: float) -> None:
         """Record the tracker's calibration, if that is due. It has had the input up to t."""
         if t >= self._due:
-            self._entries.append(_Calibration(t, tracker.range_errors().scale, tracker.offsets()))
+            self._entries.append(_Learnt(t, tracker.range_errors().scale, tracker.offsets()))
             self._due = t + _PERIOD
 
     def clear_range(self, t: float, anchor: str, distance: float) -> float:

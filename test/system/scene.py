@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from benchmarks import scoring
 from nlos_localization import Imu, Localizer, Odometry, Range
 from nlos_localization.simulation.simulator import Simulator
 from nlos_localization.simulation.site import OPEN_HALL
@@ -142,3 +143,9 @@ class Run:
 
 
 EVERY_KIND = (Range, Imu, Odometry)
+
+
+def figures(run, track, since=5.0):
+    """The accuracy of a track of one of the benchmarks' simulated drives."""
+    truth = dict(zip("txyz", (run.t, *run.position.T)))
+    return scoring.accuracy(scoring.columns([pose for pose in track if pose.t >= since]), truth, run.t)

@@ -103,4 +103,5 @@ def test_a_faster_radio_gives_no_more_evidence():
 
 def test_an_hour_at_rest_gives_no_more_evidence_than_a_few_seconds():
     expected = CONSTANTS.steady_time / CONSTANTS.correlation_time
-    assert independent_readings(5, 3600, 0.0) == pytest.approx(expected, rel=0.1)
+    at_rest = independent_readings(5, 3600, 0.0)
+    assert at_rest == pytest.approx(expected, rel=0.1) and at_rest < independent_readings(5, 10, 1.0)

@@ -6,8 +6,8 @@ from functools import cache
 import numpy as np
 import pytest
 from commands import command
+from system.scene import figures
 
-from benchmarks import scoring
 from benchmarks.faults import FAULTS, LAP, SIX, Run, wait
 from benchmarks.fit.loss import ACCUSATIONS
 from nlos_localization import Localizer
@@ -31,11 +31,6 @@ def localize(run, **settings):
 def outcome(name, seed=0):
     run = FAULTS[name](seed)
     return run, *localize(run)
-
-
-def figures(run, track, since):
-    truth = dict(zip("txyz", (run.t, *run.position.T)))
-    return scoring.accuracy(scoring.columns([pose for pose in track if pose.t >= since]), truth, run.t)
 
 
 def codes(localizer):
