@@ -11,6 +11,7 @@ from typing import Any
 from nlos_localization.core.errors import InputError
 from nlos_localization.io.bags.clock import has_clock
 from nlos_localization.io.parameters import NODE_NAME, names_a_file
+from nlos_localization.io.paths import expanded
 from nlos_localization.io.yaml_text import read_yaml
 from nlos_localization.ros.launching import existing_file, number, switch
 from nlos_localization.settings.node import GATE_NODE
@@ -47,7 +48,7 @@ def gate_parameters(given: Mapping[str, str]) -> dict[str, float]:
 
 def default_pose_file(namespace: str) -> str:
     """Where a node that is respawned keeps its pose, unless params_file says otherwise: one file for each robot."""
-    home = Path(os.environ.get("ROS_HOME") or "~/.ros").expanduser().absolute()
+    home = expanded(os.environ.get("ROS_HOME") or "~/.ros").absolute()
     return str(home / NODE_NAME / namespace.strip("/") / "pose.json")
 
 
@@ -90,7 +91,7 @@ def fleet_robots(file: Path, robots: str) -> list[str]:
 
 def player_command(bag: str, rate: str, loop: str) -> list[str]:
     """The `ros2 bag play` that plays a bag on simulated time."""
-    path = Path(bag).expanduser().absolute()
+    path = expanded(bag).absolute()
     number("rate", rate, float, 0.01)
     looping = ["--loop"] if switch("loop", loop) else []
     if not path.exists():

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from nlos_localization.core.errors import InputError
+from nlos_localization.io.paths import expanded
 
 REFUSED = 2  # a node's exit code after an InputError
 RESPAWN_DELAY = 0.5  # s. nav2's lifecycle manager gives up on a node that stays away for much over its bond's 4 s.
@@ -43,7 +44,7 @@ def tolerated(count: int) -> Callable[[Any, Any], None]:
 
 def existing_file(argument: str, text: str | Path) -> str:
     """The absolute name. launch_ros would only warn of a missing parameter file, and go on with the defaults."""
-    path = Path(text).expanduser().absolute()
+    path = expanded(text).absolute()
     if not path.is_file():
         raise InputError(f"{argument}: there is no file {path}")
     return str(path)
