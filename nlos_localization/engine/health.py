@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from nlos_localization.core.blocks import VXY
+from nlos_localization.core.blocks import XY
 from nlos_localization.core.results import LinkReport
 from nlos_localization.diagnostics.anchors import AnchorMonitor
 from nlos_localization.diagnostics.catalogue import drop_problem, problem, some_ids
@@ -26,6 +26,7 @@ from nlos_localization.site.anchors import Site
 
 _REVIEW_PERIOD = 1.0  # s
 _GRACE = 3.0  # sensor timeouts for which a start may take, or an input to begin
+_SURE_TRACK = 1.0  # m: a less sure track may be catching up with the robot, so its speed says little
 _SHADOW_EDGE = 0.5  # m by which the tag may be from the place at which an anchor's silence is judged
 # Reasons that are as configured, or that another problem explains better.
 _UNREMARKABLE = ("other_tag", "disabled", "withheld", "other_clock", "frozen", "filter_failed")
@@ -139,11 +140,12 @@ class Health:
         return None if shadow is None else shadow > 0.0
 
     def _speed(self) -> float | None:
-        """The robot's level speed. None without a track, or if that was lost since the last review."""
-        state = self._supervisor.tracker.state
-        if state is None or self._supervisor.restarts > self._restarts:
+        """The robot's level speed. None without a sure track, or if that was lost since the last review."""
+        pose = self._supervisor.reviewed_pose
+        if pose is None or self._supervisor.restarts > self._restarts:
             return None
-        return math.hypot(*state.mean[VXY])
+        is_sure = pose.pose_covariance[XY, XY].trace() < _SURE_TRACK**2
+        return math.hypot(*pose.velocity[XY]) if is_sure else None
 
     def _seen_until(self, t: float) -> dict[tuple[str, str], Problem]:
         current = [*self._anchor_problems().items(), *(("", found) for found in self._filter_problems(t))]

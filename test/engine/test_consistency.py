@@ -6,7 +6,10 @@ import numpy as np
 import pytest
 from engine import rig
 
+from benchmarks.faults import LAP, Run, wait
+from nlos_localization import Localizer
 from nlos_localization.filters.ekf import Ekf
+from nlos_localization.io.replay import replay_all
 from nlos_localization.simulation.simulator import Simulator
 from nlos_localization.simulation.site import OPEN_HALL
 
@@ -66,3 +69,11 @@ def test_too_little_process_noise_is_raised_to_what_the_motion_needs(name, plugi
         return rig.rmse(rig.run(rig.measurements(15, flat=True), settings)[1], True, since=7)
 
     assert rmse(name, 0.1) < 2 * rmse(name, 1.0) < 0.5 * rmse("ekf", 0.1)
+
+
+def test_without_ranges_the_uncertainty_grows_as_the_wheels_error_does():
+    run = Run.drive(0, [wait(3), *LAP])
+    run.imu, run.error = None, lambda tick, *_: np.nan if run.t[tick] > 30 else 0.0
+    pose = replay_all(Localizer(*run.setup()), run.measurements())[0][-1]
+    error = np.linalg.norm(pose.position - run.position[round(pose.t * 100)])
+    assert pose.t > 50 and error < np.sqrt(pose.pose_covariance[:2, :2].trace()) < 0.5
