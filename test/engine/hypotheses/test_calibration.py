@@ -23,5 +23,5 @@ def test_ranges_that_fit_do_not_and_neither_does_any_misfit_at_rest():
     assert proposals({}, travel=0.6) == proposals(dict.fromkeys(ROOM, 0.6), travel=0.0) == []
 
 
-def test_one_range_that_keeps_missing_is_a_blocked_link():
-    assert proposals({"A": 0.6}, travel=0.6) == []
+def test_one_range_that_misses_for_a_few_metres_is_a_blocked_link():
+    assert proposals({"A": 0.6}, travel=0.26) == []

@@ -14,7 +14,8 @@ from nlos_localization.filters import RangeErrors
 from nlos_localization.geolocation.multilateration import Fix
 
 _SPACING = 0.5  # m of travel between two looks at the ranges
-_MISFITS = 4  # looks in a row at which ranges must miss
+_MISFITS = 12  # ranges that must miss, over looks in a row
+_MOST_AT_ONCE = 3  # that count at one look
 _PERIOD = 10.0  # s
 _SPREAD = 0.05 * np.eye(3)  # m²: the leader's place has depended on its model
 
@@ -50,8 +51,8 @@ class CalibrationDoubt(Doubt):
         """Count whether the ranges miss as they come: the offsets that the leader has learnt would hide a delay."""
         snapshot = context.snapshot_under(RangeErrors(), context.leader.assumes)
         residuals = snapshot.normalized_residuals(context.leader.position)
-        missing = np.count_nonzero(np.abs(residuals) > context.constants.fits)
+        missing = int(np.count_nonzero(np.abs(residuals) > context.constants.fits))
         spare, self._travel = len(residuals) - snapshot.axes, 0.0
-        self._misfits = self._misfits + 1 if spare > 0 and missing > 1 else 0  # one may be a blocked link
+        self._misfits = self._misfits + min(missing, _MOST_AT_ONCE) if spare > 0 and missing > 0 else 0
         if spare > 1 and missing == 0:
             self._refuted += 1.0
