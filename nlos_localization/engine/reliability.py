@@ -15,7 +15,7 @@ _MOTION_WEIGHT, _WHEEL_WEIGHT = 0.003, 0.25  # links that the motion is worth on
 
 
 def unseen_dilution(directions: Array, clear: Array, on_wheels: bool, is_relative: bool) -> Array:
-    """The position's covariance from an unseen error of 1 m² on each link: the matrix D of equation (12).
+    """The position's covariance from an unseen error of 1 m² on each link: U of equation (12), for that variance.
 
     `directions` has each link's unit vector, and `clear` the probability that it is clear. With `is_relative`, only
     the links' differences are measured.
