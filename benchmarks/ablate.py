@@ -92,6 +92,15 @@ MECHANISMS = {
         "engine/test_reliability.py",
         "test_a_parked_robots_ellipse_holds_a_small_bias_that_it_cannot_see",
     ),
+    "flattened weights": _rivals(
+        with_constants({"bank.covariance_power": 1.0}),
+        test="test_the_pose_is_right_or_its_covariance_says_that_it_is_not",
+    ),
+    "vibration": Ablation(
+        replaced("motion.inputs.MotionInputs._shakes"),
+        "motion/test_models.py",
+        "test_an_accelerometer_that_shakes_is_left_out_until_it_calms_and_the_gyro_is_kept",
+    ),
     "curvature": _hard(
         replaced(f"{_FILTER}.filter._MOST_CURVATURE", 0.0), test="test_three_anchors_in_a_plane_keep_an_honest_ellipse"
     ),

@@ -20,7 +20,7 @@ from nlos_localization.motion.predictor import STEP
 
 _LEAST_VARIANCE = 1e-6  # on each axis, so that the covariances can be inverted
 _UNMEASURED_TILT_VARIANCE = 0.3**2  # rad²
-_TURN_RATE_VARIANCES = 0.02**2, 1.0  # rad²/s²: measured, and not
+_MEASURED_TURN_VARIANCE, _UNMEASURED_TURN_VARIANCE = 0.02**2, 1.0  # rad²/s², of the turn rate
 _TURN_RATE_CHANGE = 0.1  # rad²/s², past the state
 _TURN_ACCELERATION = 1.0  # rad/s²: a measured rate is a mean over the last step
 _SAME_HEADING = 0.5  # rad: a robot that is steered with a smaller error still gets nearer to its goal
@@ -81,7 +81,7 @@ def estimate(
         + float(point[VELOCITY].dot(point[VELOCITY])) * (elapsed - abs(ahead)) ** 2
     )
     faster = kinematics.density * elapsed
-    turning = _TURN_RATE_VARIANCES[kinematics.model == CONSTANT_VELOCITY]
+    turning = _UNMEASURED_TURN_VARIANCE if kinematics.model == CONSTANT_VELOCITY else _MEASURED_TURN_VARIANCE
     turning += (_TURN_ACCELERATION * (min(elapsed, 1.0) + STEP)) ** 2
     upright = 0.0 if flat else 1.0
     pose = [unseen, unseen, upright * unseen, tilt_variance, tilt_variance, min(yaw_variance, heading.UNKNOWN_VARIANCE)]

@@ -167,7 +167,7 @@ class HypothesisManager:
         return Margin(inflation, unseen)
 
     def _unseen_bias(self) -> float:
-        """The size of the bias that a link which seems clear may have. One that was there at the start never began."""
+        """How large a bias may be on a link that seems clear. The onset of one from before the start was not seen."""
         if self.findings.is_start_unconfirmed:
             return MEAN_BIAS * self.bank.leader.errors.bias
         return self._constants.unseen_bias if self.findings.has_travelled else _SMALL_BIAS * self._stddev

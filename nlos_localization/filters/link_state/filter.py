@@ -89,9 +89,9 @@ class LinkState(StateFilter):
             return None
         # A restart forgets the blockages. The next range finds them again, and the fix has paid for them already.
         is_paid_for = link.judged == -math.inf and link.heard > -math.inf
-        averaged = (
-            [excess, *link.repeats] if is_alike and t - link.judged < 2.0 * self._constants.repeat_time else [excess]
-        )
+        averaged = [excess]
+        if is_alike and t - link.judged < 2.0 * self._constants.repeat_time:
+            averaged += link.repeats
         link.heard, link.excess, link.repeats = t, excess, []
         link.distance = min(observation.expected, LONGEST_SCALED)
 
@@ -99,7 +99,8 @@ class LinkState(StateFilter):
         row[KINEMATIC], row[links.scale] = observation.jacobian, link.distance
         errors = mean(links.offset) + mean(links.scale) * link.distance + mean(links.drift)
         errors += mean(link.offset) + mean(link.multipath)
-        report.residual, residual = excess - errors, sum(averaged) / len(averaged) - errors
+        report.residual = excess - errors
+        residual = sum(averaged) / len(averaged) - errors
         odds = chain.odds(links, link, observation)
         noise = links.white_noise(observation) + link.shadow * self._constants.shadow_noise**2
         noise += self._curvature_variance(state, row, link.distance)

@@ -21,12 +21,12 @@ class HandednessDoubt(Doubt):
     def propose(self, context: Context) -> Iterator[Hypothesis]:
         """A rival that turns the other way: at the first turn, and whenever the leader blames the motion sensors."""
         constants, leader = context.constants, context.leader
-        log_odds = math.log(constants.left_handed) * (-1.0 if leader.assumes.mirrored else 1.0)
+        odds = 1.0 / constants.left_handed if leader.assumes.mirrored else constants.left_handed
         assumes = leader.assumes._replace(mirrored=not leader.assumes.mirrored, ignored=frozenset())
         if not context.sensors or context.bank.holds(assumes):
             return
         if not self._has_turned and context.trusted and abs(context.turns.recent) > _FIRST_TURN:
             self._has_turned = True
-            yield leader.branch(log_odds, assumes)
+            yield leader.branch(math.log(odds), assumes)
         elif context.sensors - context.trusted and ODOM not in context.trusted and self._is_due(context.t, _PERIOD):
             yield context.without_heading(math.log(constants.left_handed * constants.wrong_heading), assumes)
