@@ -92,9 +92,9 @@ MECHANISMS = {
         "engine/test_reliability.py",
         "test_a_parked_robots_ellipse_holds_a_small_bias_that_it_cannot_see",
     ),
-    "flattened weights": _rivals(
+    "flattened weights": _hard(
         with_constants({"bank.covariance_power": 1.0}),
-        test="test_the_pose_is_right_or_its_covariance_says_that_it_is_not",
+        test="test_the_ellipse_spans_a_place_that_the_evidence_is_against_for_a_while",
     ),
     "vibration": Ablation(
         replaced("motion.inputs.MotionInputs._shakes"),

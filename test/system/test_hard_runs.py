@@ -124,3 +124,7 @@ def test_five_anchors_that_are_mostly_blocked(shared):
 def test_sound_wheels_are_not_blamed_among_slow_and_blocked_ranges(shared):
     trial = with_blockage(shared, real(shared, "recordings/plaza_plaza2"), 0.3)
     assert "odom_disagrees" not in real_figures(trial)["codes"]
+
+
+def test_the_ellipse_spans_a_place_that_the_evidence_is_against_for_a_while(shared):
+    assert real_figures(real(shared, "real_nlos/mcd_night_13"))["misled"] < 0.04
