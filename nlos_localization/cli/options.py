@@ -38,7 +38,7 @@ def add_settings_arguments(parser: ArgumentParser, with_filter: bool = True) -> 
         type=Path,
         action="append",
         metavar="FILE",
-        help="ROS 2 parameter file; may be repeated, a later one going first; default: the input's own",
+        help="ROS 2 parameter file; may be repeated, and a later file overrides an earlier; default: the input's own",
     )
     if with_filter:
         parser.add_argument("--filter", metavar="NAME", help="default: the parameter file's, else link_state")

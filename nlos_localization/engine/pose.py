@@ -10,7 +10,7 @@ import numpy as np
 
 from nlos_localization.core import rotations
 from nlos_localization.core.arrays import Array
-from nlos_localization.core.blocks import COS, DELAY, HEADING, KINEMATIC, POSITION, SIN, TILT, VELOCITY
+from nlos_localization.core.blocks import COS, DELAY, HEADING, KINEMATIC, POSITION, SIN, TILT, VELOCITY, XY
 from nlos_localization.core.kinematics import CONSTANT_VELOCITY, INERTIAL
 from nlos_localization.core.results import Estimate
 from nlos_localization.core.state import State
@@ -32,6 +32,7 @@ class Margin(NamedTuple):
 
     inflation: float = 1.0
     unseen: Array | float = 0.0  # m²
+    least: float = 0.0  # m²: the mean of the two level variances is raised to this
 
 
 def held_yaw(before: float, state: State, dt: float) -> float:
@@ -91,6 +92,8 @@ def estimate(
     covariances[:, ::7] += _LEAST_VARIANCE
     pose_covariance, twist_covariance = covariances.reshape(2, 6, 6)
     pose_covariance[:3, :3] += margin.inflation * moments[POSITION, POSITION] + margin.unseen
+    if margin.least:
+        pose_covariance[XY, XY] += max(margin.least - pose_covariance[XY, XY].trace() / 2.0, 0.0) * np.eye(2)
     twist_covariance[:3, :3] += moments[VELOCITY, VELOCITY]
     position, known = point[POSITION] + origin, kinematics.heading_known
     return Estimate(

@@ -34,6 +34,7 @@ _SYMMETRY = 2.0  # range_stddev by which a mirror image's ranges may differ
 _UNSURE_HEIGHT = 0.1  # of the prior's variance
 _SMALL_BIAS = 2.0  # range_stddev: a bias that hides among a clear link's errors
 _CHECKING_A_PLAN = 5  # anchors in view, from which a wall that the floor plan has wrong would show
+_LEAST_PLANNED_ERROR = 1.1  # of the white noise; chosen by trial in the simulated workshop and aisles
 _SETTLING_TIME = 5.0  # s after a first fix, in which a jump is still part of that start
 _LONGEST_STEP = 1.0  # s
 _LEVEL = np.diag([1.0, 1.0, 0.0])
@@ -148,7 +149,9 @@ class HypothesisManager:
         constants, leader, priors = self._constants, self.bank.leader, self._site.priors
         unseen = priors.site_map.track_stddev**2 * _LEVEL if priors.site_map else 0.0
         if priors.uses_plan and len(in_view) >= _CHECKING_A_PLAN:
-            return Margin(1.0, unseen)  # the state holds the links' whole offsets, and no blockage goes unseen
+            # The state holds the links' whole offsets, and no blockage goes unseen. But an offset changes with the
+            # direction, so it does not average out: the position is taken to be no surer than one range.
+            return Margin(1.0, unseen, least=(_LEAST_PLANNED_ERROR * leader.errors.noise) ** 2)
         blocked = leader.blocked_share(in_view)
         inflation = constants.inflation * (1.0 + constants.blocked_inflation * blocked)
         chances = leader.errors.blocked_now
