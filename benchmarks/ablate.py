@@ -64,7 +64,8 @@ MECHANISMS = {
     "swap doubt": _rivals(without_doubt("SwapDoubt"), test=f"{_NAMED}[swapped]"),
     "calibration doubt": _rivals(without_doubt("CalibrationDoubt"), test=f"{_NAMED}[antenna_delays]"),
     "a fault's age": _hard(
-        with_constants({"bank.fault_decay": 0.0}), test="test_sound_wheels_are_not_blamed_among_slow_and_blocked_ranges"
+        with_constants({"bank.fault_decay": 0.0}),
+        test="test_a_rival_that_blames_the_wheels_does_not_outlast_a_long_stop",
     ),
     "no evidence at rest": Ablation(
         with_constants({"bank.steady_time": math.inf}),

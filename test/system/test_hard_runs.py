@@ -15,6 +15,7 @@ from benchmarks.fit import loss, trials
 from nlos_localization import LinkReport, Localizer, Range
 from nlos_localization.core import constants
 from nlos_localization.core.blocks import DELAY
+from nlos_localization.engine.hypotheses.hypothesis import ODOM, Assumptions
 from nlos_localization.filters import Observation
 from nlos_localization.filters.link_state import LinkState
 from nlos_localization.io.replay import replay_all
@@ -68,6 +69,18 @@ def test_wheels_that_turn_wrong_are_left_before_the_pose_is_far_off():
     assert np.mean([figures(run, track_of(run))["rmse_xy"] for run in runs]) < 0.16
 
 
+def test_a_rival_that_blames_the_wheels_does_not_outlast_a_long_stop():
+    run = Run.drive(0, [wait(70)])
+    run.imu, run.rate = None, 4.0
+    localizer, measurements = Localizer(*run.setup()), run.measurements()
+    replay_all(localizer, [each for each in measurements if each.t < 30.0])  # the ranges are no evidence by now
+    bank = localizer._supervisor.tracker._bank
+    bank.hypotheses.append(rival := bank.leader.branch(-2.0, Assumptions(ignored=frozenset({ODOM}))))
+    rival.failed_at = 30.0
+    replay_all(localizer, [each for each in measurements if each.t >= 30.0])
+    assert rival not in bank.hypotheses
+
+
 def test_a_link_behind_a_wall_still_bounds_the_position():
     state, method = scene.hypothesis(stddev=0.2).state, LinkState(scene.SETTINGS)
     jacobian, start = [1.0] + [0.0] * DELAY, state.mean[0]
@@ -113,17 +126,10 @@ def test_a_height_that_few_ranges_show_stays_near(shared):
     assert real_figures(real(shared, "real_nlos/miluv_trio3"))["rmse_3d"] < 1.7
 
 
-def with_blockage(shared, trial, share):
-    return trials.blocked(trial, share, 0, scoring.measured_biases(scoring.biases_beside(Path(shared, "recordings"))))
-
-
 def test_five_anchors_that_are_mostly_blocked(shared):
-    assert real_figures(with_blockage(shared, real(shared, "recordings/sfuise_walk1"), 0.6))["rmse_xy"] < 0.3
-
-
-def test_sound_wheels_are_not_blamed_among_slow_and_blocked_ranges(shared):
-    trial = with_blockage(shared, real(shared, "recordings/plaza_plaza2"), 0.3)
-    assert "odom_disagrees" not in real_figures(trial)["codes"]
+    biases = scoring.measured_biases(scoring.biases_beside(Path(shared, "recordings")))
+    trial = trials.blocked(real(shared, "recordings/sfuise_walk1"), 0.6, 0, biases)
+    assert real_figures(trial)["rmse_xy"] < 0.3
 
 
 def test_the_ellipse_spans_a_place_that_the_evidence_is_against_for_a_while(shared):
