@@ -34,6 +34,8 @@ class Findings:
         self._since: dict[str, tuple[float, float]] = {}  # the time and the travel at which each came to hold
         self._swapped: tuple[str, ...] = ()
         self._offset = 0.0
+        self._first_place: Array | None = None
+        self._has_driven = False  # by its place: over an hour, the noise of a parked robot's speed adds up to travel
         self._started, self._is_confirmed = math.inf, False  # the travel at the first fix; by clear links
 
     def restart(self) -> None:
@@ -44,6 +46,9 @@ class Findings:
         leader = bank.leader
         assumes, errors, self._t = leader.assumes, leader.errors, leader.state.t
         self._travelled += step
+        if not self._has_driven:
+            self._first_place = leader.position if self._first_place is None else self._first_place
+            self._has_driven = math.dist(leader.position[XY], self._first_place[XY]) > _TRAVEL
         blocked = leader.blocked_share(in_view)
         if len(in_view) > self._axes and blocked * len(in_view) < max(len(in_view) - self._axes - 1.5, 0.5):
             self._is_confirmed = True  # every link is clear, or two more than it takes
@@ -85,7 +90,7 @@ class Findings:
 
     @property
     def uncalibrated(self) -> bool:
-        return self._lasts("uncalibrated", _OFFSET_TRAVEL)
+        return self._has_driven and self._lasts("uncalibrated", _OFFSET_TRAVEL)
 
     def of_filter(self) -> Iterator[Problem]:
         if self._lasts("mirrored_anchors", _TRAVEL):
