@@ -1,7 +1,7 @@
 """The estimator's constants. docs/link-state.md has the equations in which they stand.
 
 `python -m benchmarks.fit` prints those under "Measured" and "Searched". Those under "Chosen" are round values, each
-with its meaning beside it; `python -m benchmarks.jitter` shows how little their exact values matter.
+with its meaning beside it; `python -m benchmarks.jitter` shows how much their exact values matter.
 """
 
 from __future__ import annotations

@@ -24,7 +24,7 @@ _SHORT = 6.6, 60.0  # squared standard deviations: too short for noise (chi-squa
 _LONGEST_SHORT_STEP = 0.2  # s that one such range stands for
 _SMALL_BIAS = 2.0  # range_stddev: a bias of this size is as likely as a clear link's error
 _MOVING, _LEAST_PACE = 0.5, 0.3  # m/s from which a bias pays its whole penalty; the least share of that
-_WHEELED_PENALTY = 0.5  # share of the penalty
+_WHEELED_PENALTY = 0.5  # share of a bias's penalty that a track on wheels pays; chosen by trial
 _NEAR_OUTLIER = 6.0**2  # squared standard deviations
 _SHORTEST_GAP = 1e-3  # s between two ranges of a link
 

@@ -24,7 +24,7 @@ class SwapDoubt(Doubt):
     def __init__(self) -> None:
         super().__init__()
         self._tries: Counter[tuple[str, ...]] = Counter()
-        self._fitted: defaultdict[str, float] = defaultdict(float)  # m of travel on which each anchor's ranges have
+        self._fitted: defaultdict[str, float] = defaultdict(float)  # m of travel on which each anchor has fitted
 
     def propose(self, context: Context) -> Iterator[Hypothesis]:
         """A rival with the pair whose exchange fits best, or with none.
