@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 
 from nlos_localization.filters.registry import filter_names, load_filter
-from nlos_localization.settings import GENERAL
+from nlos_localization.settings import GENERAL, OF_SENSORS
 from nlos_localization.settings.driver import DRIVER
 from nlos_localization.settings.node import DECENTRALIZED, GATE_NODE, NODE, SIMULATOR_NODE, allowed_values
 from nlos_localization.simulation.simulator import OPTIONS
@@ -28,11 +28,12 @@ Start from [ground_robot.yaml](../config/ground_robot.yaml) or [drone.yaml](../c
 
 
 def page():
-    special = (*NODE, *DRIVER, *DECENTRALIZED)
+    special = (*OF_SENSORS, *NODE, *DRIVER, *DECENTRALIZED)
     filters = {name: load_filter(name) for name in filter_names()}
     built_in = {name: kind for name, kind in filters.items() if kind.__module__.startswith("nlos_localization.")}
     sections = {
         "Estimation": [setting for setting in GENERAL if setting not in special],
+        "The sensors": OF_SENSORS,
         "The node": NODE,
         "Topics and the driver": DRIVER,
         "The filters' options": [option for kind in built_in.values() for option in kind.options],

@@ -11,7 +11,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from nlos_localization.core.arrays import Array
-from nlos_localization.core.errors import InputError
+from nlos_localization.core.errors import InputError, describe
 from nlos_localization.core.results import Estimate, LinkReport
 from nlos_localization.diagnostics.status import Problem, Status
 from nlos_localization.engine.checkpoint import Checkpoint
@@ -20,7 +20,8 @@ from nlos_localization.engine.health import Health
 from nlos_localization.engine.supervisor import Supervisor
 from nlos_localization.engine.timeline import CAPACITY, LARGEST_STAMP, Stream, Timeline
 from nlos_localization.engine.tracker import Yaw
-from nlos_localization.measurements import SENSORS, Measurement, Sensor
+from nlos_localization.measurements import Measurement, Sensor
+from nlos_localization.measurements.registry import kind_of, sensor_kinds
 from nlos_localization.settings import Settings
 from nlos_localization.site.anchors import Site
 from nlos_localization.site.floor_plan import FloorPlan
@@ -70,7 +71,7 @@ class Localizer:
     def add(self, measurement: Measurement) -> list[LinkReport]:
         """Take one measurement, however bad. Returns the reports now complete: one a range or
         difference, in input order."""
-        stream = self._streams.get(type(measurement)) or self._stream_of_subclass(measurement)
+        stream = self._streams.get(type(measurement)) or self._streams[kind_of(measurement.__class__).record]
         counter, timeline, reports = stream.counter, self._timeline, self._reports
         measurement, report, refusal = stream.sensor.receive(measurement)
         if not counter.received and stream.sensor.locates:
@@ -150,7 +151,9 @@ class Localizer:
 
     def _begin(self, yaw: Yaw | None) -> None:
         self._reports: deque[LinkReport] = deque()
-        self._streams = {kind.record: Stream(kind(self.settings, self._site), self._use) for kind in SENSORS}
+        self._streams: dict[type, Stream] = {
+            kind.record: Stream(self._new_sensor(kind), self._use) for kind in sensor_kinds()
+        }
         clock, *others = streams = list(self._streams.values())
         self._timeline = Timeline(self.settings, clock, others, self._follow_clock_step)
         self._supervisor = Supervisor(self.settings, self._site, self._keep_history, yaw)
@@ -158,17 +161,23 @@ class Localizer:
         self._supervisor.on_report = self._health.note
         self._next_review = -math.inf
 
-    def _stream_of_subclass(self, measurement: Measurement) -> Stream:
-        for record, stream in self._streams.items():
-            if isinstance(measurement, record):
-                return stream
-        known = ", ".join(record.__name__ for record in self._streams)
-        raise InputError(f"a {type(measurement).__name__} is no measurement: give one of {known}")
+    def _new_sensor(self, kind: type[Sensor]) -> Sensor:
+        try:
+            sensor = kind(self.settings, self._site)
+        except InputError:
+            raise
+        except Exception as error:
+            raise InputError(f"sensor '{kind.name}' cannot be made: {describe(error)}") from error
+        sensor.odometer = self._driven
+        return sensor
+
+    def _driven(self) -> float:
+        return max(stream.sensor.driven for stream in self._streams.values())
 
     def _use(self, sensor: Sensor, measurement: Measurement, report: LinkReport | None) -> None:
         if measurement.t >= self._next_review:
             self._review(measurement.t)
-        if reason := sensor.reject_reason(measurement):
+        if reason := sensor.check(measurement):
             sensor.counter.drop(reason, report)
         else:
             self._supervisor.add(sensor, measurement, report)

@@ -1,4 +1,6 @@
+import importlib
 import os
+import re
 import sys
 from importlib.metadata import EntryPoint
 from importlib.util import find_spec
@@ -12,6 +14,7 @@ from hypothesis import settings
 sys.path[:0] = map(str, Path(__file__).resolve().parents[:2])
 
 from nlos_localization.filters import registry  # noqa: E402
+from nlos_localization.measurements import registry as sensor_registry  # noqa: E402
 
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
 if os.environ.get("ROS_DISTRO") == "humble":
@@ -39,6 +42,43 @@ def shared():
     if not (folder / "recordings").is_dir():
         pytest.skip("needs the real data in ../shared, which is not part of this repository")
     return folder
+
+
+@pytest.fixture
+def install_sensor(tmp_path, monkeypatch):
+    """install_sensor("name", "module:Class", source) lays a package out as pip would, for this test and its nodes."""
+    folder, modules = tmp_path / "site-packages", []
+    folder.mkdir()
+    monkeypatch.syspath_prepend(folder)
+    monkeypatch.setenv("PYTHONPATH", str(folder), prepend=os.pathsep)
+
+    def forget():
+        sensor_registry._plugins.cache_clear()
+        sensor_registry.kind_of.cache_clear()
+        importlib.invalidate_caches()
+
+    def install(name, target, source):
+        modules.append(module := target.partition(":")[0])
+        (folder / f"{module}.py").write_text(source, encoding="utf-8")
+        (metadata := folder / f"{module}-1.dist-info").mkdir()
+        (metadata / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {module}\nVersion: 1\n")
+        (metadata / "entry_points.txt").write_text(f"[{sensor_registry.GROUP}]\n{name} = {target}\n")
+        forget()
+
+    yield install
+    forget()
+    for module in modules:
+        sys.modules.pop(module, None)
+
+
+@pytest.fixture
+def barometer(install_sensor):
+    """The module of the sensor in docs/plugins.md, installed."""
+    page = (Path(__file__).resolve().parents[1] / "docs/plugins.md").read_text(encoding="utf-8")
+    files = dict(re.findall(r"^`barometer/(\S+)`.*?```\w+\n(.*?)```", page, re.DOTALL | re.MULTILINE))
+    entry = re.search(rf'"{sensor_registry.GROUP}"]\n(\w+) = "(.+)"', files["pyproject.toml"])
+    install_sensor(*entry.groups(), files["barometer_sensor.py"])
+    return importlib.import_module("barometer_sensor")
 
 
 @pytest.fixture

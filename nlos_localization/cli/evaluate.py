@@ -11,7 +11,7 @@ from nlos_localization.evaluation.metrics import SETTLE, figures_of
 from nlos_localization.evaluation.summary import FIGURES, cell, heading, score
 from nlos_localization.io.atomic import check_outputs
 from nlos_localization.io.input import BAG_SUFFIXES, is_bag
-from nlos_localization.io.near_names import STANDARD_FILES
+from nlos_localization.io.near_names import standard_files
 from nlos_localization.io.source import member
 from nlos_localization.io.tables import markdown, write_table
 from nlos_localization.io.tracks import Track, read_track
@@ -54,7 +54,7 @@ def run(arguments: Namespace) -> None:
 
 
 def _is_input(file: Path) -> bool:
-    return file.name.lower() in (*STANDARD_FILES, "metadata.yaml") or file.suffix in BAG_SUFFIXES
+    return file.name.lower() in (*standard_files(), "metadata.yaml") or file.suffix in BAG_SUFFIXES
 
 
 def _read(path: Path, topic: str | None, flag: str, is_truth: bool) -> Track:

@@ -21,7 +21,8 @@ from nlos_localization.io.input_checks import Finding
 from nlos_localization.io.parameters import format_parameters, load_settings
 from nlos_localization.io.radios.listening import Listening
 from nlos_localization.io.radios.port import is_port
-from nlos_localization.measurements import Imu, Measurement, Odometry, Position, Range, RangeDifference
+from nlos_localization.measurements import Imu, Measurement, Odometry, Range, Sensor
+from nlos_localization.measurements.registry import kind_of, sensor_kinds
 
 EXAMINED = 100_000  # measurements, from the start
 TRACKED = 50_000  # of those
@@ -74,34 +75,42 @@ def run(arguments: Namespace) -> None:
 
 def _examine(source: RecordedSource, measurements: list[Measurement]) -> Iterator[Finding]:
     """Print each input's figures, and yield what is amiss."""
-    ranges = [measurement for measurement in measurements if isinstance(measurement, Range)]
-    imu = [measurement for measurement in measurements if isinstance(measurement, Imu)]
-    odometry = [measurement for measurement in measurements if isinstance(measurement, Odometry)]
+    by_record: dict[type, list[Measurement]] = {kind.record: [] for kind in sensor_kinds()}
+    for measurement in measurements:
+        by_record[kind_of(measurement.__class__).record].append(measurement)
+    ranges, imu, odometry = by_record[Range], by_record[Imu], by_record[Odometry]
+    kinds = sorted((kind for kind in sensor_kinds() if by_record[kind.record]), key=lambda kind: not kind.locates)
     _comment(f"In the first {EXAMINED:,} measurements:" if len(measurements) == EXAMINED else "Measurements:")
-    differences = [measurement for measurement in measurements if isinstance(measurement, RangeDifference)]
-    positions = [measurement for measurement in measurements if isinstance(measurement, Position)]
-    kinds = ("ranges", ranges, 3.0), ("differences", differences, 3.0), ("positions", positions, 1.0)
-    for name, samples, slowest in (*kinds, ("IMU", imu, 20.0), ("odometry", odometry, 5.0)):
-        if stamps := [sample.t for sample in samples]:
-            _comment(f"  {name}: {len(stamps):,} at {input_checks.rate(stamps):.1f} Hz")
-            yield from input_checks.check_stamps(name, stamps, slowest)
+    for kind in kinds:
+        label, stamps = kind.label or kind.name, [sample.t for sample in by_record[kind.record]]
+        _comment(f"  {label}: {len(stamps):,} at {input_checks.rate(stamps):.1f} Hz")
+        yield from input_checks.check_stamps(label, stamps, kind.slowest_rate)
     for name, group in islice(input_checks.by_anchor(ranges).items(), _MOST_ANCHORS):
         distances, rate = [reading.range for reading in group], input_checks.rate([reading.t for reading in group])
         spread = f"{min(distances):.2f} to {max(distances):.2f} m, median {median(distances):.2f} m"
         _comment(f"  anchor {name!r}: {len(group):,} at {rate:.1f} Hz, {spread}")
     _comment(*(f"  dropped as {reason}: {count:,}" for reason, count in source.dropped.items()))
-    unit = source.driver().description["unit"] if isinstance(source, BagInput) else None
-    for (anchor, reference), count in Counter(each[1:3] for each in differences).most_common(_MOST_ANCHORS):
-        _comment(f"  anchor {anchor!r} less {reference!r}: {count:,}")
-    if ranges or not (differences or positions):
+    stand_ins = [kind for kind in kinds if kind.locates and kind.record is not Range]
+    if ranges or not stand_ins:
+        unit = source.driver().description["unit"] if isinstance(source, BagInput) and source.range_topics else None
         yield from input_checks.check_ranges(ranges, source.anchors, source.settings, unit)
-    if differences:
-        yield from input_checks.check_heard(
-            {name for each in differences for name in (each.anchor, each.reference)}, source.anchors
-        )
+    for kind in stand_ins:
+        yield from _examine_anchors(kind, by_record[kind.record], source)
     yield from input_checks.check_imu(imu, source.settings) if imu else ()
     yield from input_checks.check_odometry(odometry) if odometry else ()
     yield from inspection.check_clocks(source) if isinstance(source, BagInput) else ()
+
+
+def _examine_anchors(kind: type[Sensor], samples: list[Measurement], source: RecordedSource) -> Iterator[Finding]:
+    """Print how often each anchor, or each pair of them, is in the measurements of a kind other than ranges."""
+    if kind.needs_no_anchors():
+        return
+    fields = [name for name in ("anchor", "reference") if name in kind.record._fields]
+    counts = Counter(tuple(getattr(sample, name) for name in fields) for sample in samples)
+    for names, count in counts.most_common(_MOST_ANCHORS):
+        _comment(f"  anchor {' less '.join(map(repr, names))}: {count:,}")
+    heard = {name for names in counts for name in names}
+    yield from input_checks.check_heard(heard, source.anchors, needs_three=kind.from_radio)
 
 
 def _parameters(source: RecordedSource, arguments: Namespace) -> dict[str, Any]:

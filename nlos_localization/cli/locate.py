@@ -82,7 +82,7 @@ def _sample(source: RecordedSource, tag: str | None) -> dict[str, Array]:
             raise InputError(f"{source.path} has ranges of tags {only_tag!r} and {its_tag!r}: choose one with --tag")
         if tag is not None and its_tag != tag:
             continue
-        if fault := sensor.reject_reason(reading):
+        if fault := sensor.check(reading):
             dropped[fault] += 1
             continue
         if counts[anchor] % strides[anchor] == 0:

@@ -18,6 +18,7 @@ TIME |= {word: factor for prefix, factor in (("milli", 1e-3), ("micro", 1e-6), (
 SPEED = {"m/s": 1.0, "cm/s": 0.01, "mm/s": 0.001, "km/h": 1 / 3.6}
 ACCELERATION = {"m/s2": 1.0, "g": GRAVITY, "mg": GRAVITY / 1000}
 TURN_RATE = {"rad/s": 1.0, "deg/s": math.pi / 180, "dps": math.pi / 180}
+ANGLE = {"rad": 1.0, "deg": math.pi / 180, "degrees": math.pi / 180, "°": math.pi / 180}
 POWER = {"dbm": 1.0, "db": 1.0}
 AREA = {"m2": 1.0, "cm2": 1e-4, "mm2": 1e-6}
 

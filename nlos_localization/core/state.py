@@ -28,7 +28,7 @@ class State:
         self.blocks = dict(MOTION_BLOCKS)
         self.memory: Any = None  # a filter's estimates that are not Gaussian
         self.kinematics = kinematics
-        self._processes: dict[str, tuple[float, float]] = {}  # the variance and the time of each, by its block
+        self._processes: dict[str, tuple[float, float, bool]] = {}  # the arguments of `process`, by block
         self.mean_square_speed = 1.0  # m²/s², of late
         self.process_noise: dict[str, AdaptiveProcessNoise] = {}
 
@@ -51,21 +51,25 @@ class State:
         self.blocks[name] = slice(size, len(covariance))
         return self.blocks[name]
 
-    def process(self, name: str, size: int, variance: float, time: float) -> slice:
-        """Where a sensor's slow errors are: Gauss-Markov processes of this variance and time, added at first use."""
+    def process(self, name: str, size: int, variance: float, time: float, *, may_grow: bool = False) -> slice:
+        """Where a sensor's slow errors are: Gauss-Markov processes of this variance and time, added at first use.
+
+        An infinite time makes them constants. With `may_grow`, one that has outgrown its variance is taken to be of a
+        larger kind, and may grow as much again.
+        """
         if name not in self._processes:
             self.add_block(name, [variance] * size)
-            self._processes[name] = variance, time
+            self._processes[name] = variance, time, may_grow
         return self.blocks[name]
 
     def advance_processes(self, dt: float) -> None:
-        for name, (variance, time) in self._processes.items():
+        for name, (variance, time, may_grow) in self._processes.items():
             block, keep = self.blocks[name], math.exp(-dt / time)
             self.mean[block] *= keep
             self.covariance[block] *= keep
             self.covariance[:, block] *= keep
-            # An error that has outgrown its variance is of a larger kind, and may grow as much again.
-            variances = np.maximum(variance, (3.0 * self.mean[block]) ** 2)
+            grown = (3.0 * self.mean[block]) ** 2 if may_grow else np.zeros(block.stop - block.start)
+            variances = np.maximum(variance, grown)
             self.covariance[block, block] += np.diag(variances * (1.0 - keep * keep))
 
     def replace(self, where: slice, mean: Array | float, covariance: Array | float) -> None:

@@ -87,7 +87,7 @@ class Cluster:
     def _fault(self, reading: Range, now: float) -> str:
         if not abs(reading.t - now) <= HORIZON:
             return "off_clock"
-        fault = self._sensor.reject_reason(reading)
+        fault = self._sensor.check(reading)
         if fault and not (fault in _NO_RANGE and self._by_power and reading.rx_power is not None):
             return fault
         return "missed_round" if self._network.round_of(reading.t) <= self._closed else ""

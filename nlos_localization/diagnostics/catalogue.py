@@ -32,11 +32,15 @@ DROP_REASONS = {
         "the range is longer than max_range", "Check the unit (mm and cm are common), or raise max_range"
     ),
     "implausible": Entry("the value is beyond any robot's motion", "Check the driver and its units"),
-    "frozen": Entry("the range repeats an old value", "Check that the anchor answers, and restart it or the driver"),
+    "frozen": Entry("the reading repeats an old value", "Check that the anchor answers, and restart it or the driver"),
+    "no_reading": Entry(
+        "the value is exactly zero, which a sensor sends when it has no reading",
+        "Check that the sensor has a fix, and that it is within its reach",
+    ),
     "duplicate": Entry("the same measurement came before", "Look for two publishers or relays of the topic"),
     "unknown_anchor": Entry("the anchor is not configured", "Add it to the anchors, spelt as the driver does"),
     "other_tag": Entry("the tag is not in tags.ids", "If it is on this robot, add it to tags.ids"),
-    "disabled": Entry("the input is switched off", "Set imu.enabled or odom.enabled to use it"),
+    "disabled": Entry("the input is switched off", "Set its parameter enabled, such as imu.enabled, to use it"),
     "withheld": Entry("the IMU's readings make no sense as configured", "Follow the IMU's other diagnostic"),
     "bad_stamp": Entry("the stamp is not a time in seconds", "Check the stamp's field and unit"),
     "stuck_stamp": Entry("the stamp does not advance", "Check that the driver sets it, and that /clock runs"),
@@ -54,7 +58,7 @@ PROBLEMS = {
         "Check its power, and what stands in front of it",
     ),
     "anchor_frozen": Entry(
-        "Anchor {anchor} keeps reading exactly {value:g} m, so its ranges are dropped",
+        "Anchor {anchor} keeps reading exactly {value}, so its readings are dropped",
         "Check that it answers, and restart it or the driver",
     ),
     "anchor_misplaced": Entry(
@@ -79,13 +83,21 @@ PROBLEMS = {
         "No {input} message has come {since}",
         "Check the sensor, its driver and its topic; for a slow sensor raise sensor_timeout",
     ),
+    "input_frozen": Entry(
+        "The {input} input keeps reading exactly {value}, so it is not used until that changes",
+        "A sensor may repeat its last value while it has no fix: check it, and restart it or its driver",
+    ),
+    "unreadable_input": Entry(
+        "A measurement of the {input} input cannot be read: {reason}",
+        "Check its topic and its driver; if the error is in a plugin, report it to the author",
+    ),
     "no_known_anchor": Entry(
-        "No range is from a configured anchor: the ids seen are {seen}, and those configured are {configured}",
+        "No {noun} is from a configured anchor: the ids seen are {seen}, and those configured are {configured}",
         "Spell the anchors' ids as the driver does, hexadecimal or decimal",
         severe=True,
     ),
     "no_known_tag": Entry(
-        "No range is from this robot: the tags seen are {seen}, and tags.ids lists {configured}",
+        "No {noun} is from this robot: the tags seen are {seen}, and tags.ids lists {configured}",
         "Spell tags.ids as the driver does",
         severe=True,
     ),
@@ -100,11 +112,11 @@ PROBLEMS = {
         severe=True,
     ),
     "several_tags": Entry(
-        "Ranges come from the tags {seen}, and all are taken for one tag at the body's origin",
+        "The {noun}s come from the tags {seen}, and all are taken for one tag at the body's origin",
         "List this robot's tags in tags.ids, each with its tags.<id>.position",
     ),
     "ranges_constant": Entry(
-        "Every range has stopped changing, to the last digit",
+        "Every {noun} has stopped changing, to the last digit",
         "Unless this is a simulation without noise, the driver is repeating old values: restart it",
     ),
     "clock_offset": Entry(
@@ -346,7 +358,7 @@ def problem(code: str, **details: object) -> Problem:
 
 
 def drop_problem(reason: str, name: str, count: int, detail: str) -> Problem:
-    cause, remedy, _ = DROP_REASONS[reason]
+    cause, remedy, _ = DROP_REASONS.get(reason) or Entry(reason.replace("_", " "), "Check the sensor")  # a plugin's
     return Problem(reason, f"Dropped from the {name} input, {count} so far{detail}: {cause}. {remedy}.")
 
 

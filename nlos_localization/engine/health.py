@@ -29,7 +29,7 @@ _GRACE = 3.0  # sensor timeouts for which a start may take, or an input to begin
 _SURE_TRACK = 1.0  # m: a less sure track may be catching up with the robot, so its speed says little
 _SHADOW_EDGE = 0.5  # m by which the tag may be from the place at which an anchor's silence is judged
 # Reasons that are as configured, or that another problem explains better.
-_UNREMARKABLE = ("other_tag", "disabled", "withheld", "other_clock", "frozen", "filter_failed")
+_UNREMARKABLE = ("other_tag", "disabled", "withheld", "other_clock", "frozen", "filter_failed", "unreadable")
 
 
 class Health:
@@ -86,6 +86,7 @@ class Health:
         self._events = {"clock_jump": (t, problem("clock_jump", jump=jump))}
         for stream in self._streams.values():
             stream.sensor.restart()
+            stream.sensor.repeats.restart()
             stream.counter.heard = min(stream.counter.heard, t)
 
     def clock_went_forward(self, t: float, step: float) -> None:
@@ -100,9 +101,10 @@ class Health:
         """The judgements that take more than one measurement: once a second, by the stamps."""
         self.next_review = t + _REVIEW_PERIOD
         self._began = min(self._began, t)
-        driven = max(stream.sensor.driven for stream in self._streams.values())
+        driven = self._ranges.odometer()
         for stream in self._streams.values():
             stream.counter.review(t)
+            stream.sensor.repeats.review(t, driven)
             stream.sensor.review(t, driven)
         tracker = self._supervisor.tracker
         if self._flat:
@@ -161,7 +163,7 @@ class Health:
         return self._seen | new if new else self._seen
 
     def _anchor_problems(self) -> dict[str, Problem]:
-        frozen = self._ranges.frozen_anchors().items()
+        frozen = [each for stream in self._streams.values() for each in stream.sensor.frozen_anchors().items()]
         found = self._monitor.problems() | self._supervisor.tracker.findings.of_anchors()
         return found | {name: problem("anchor_frozen", anchor=name, value=at) for name, at in frozen}
 
@@ -181,7 +183,7 @@ class Health:
         elif stream.offset is not None:
             side = "ahead of" if stream.offset > 0.0 else "behind"
             yield problem("clock_offset", input=name, offset=abs(stream.offset), side=side)
-        particular = list(stream.sensor.problems())
+        particular = [*stream.sensor.shared_problems(t), *stream.sensor.problems()]
         yield from particular
         yield from self._supervisor.tracker.findings.of_input(name)
         if stream.sensor is self._imu:
@@ -192,7 +194,7 @@ class Health:
 
     def _whose(self, sensor: Sensor, reason: str) -> str:
         if reason == "unknown_anchor":
-            return f" (ids {some_ids(sensor.unknown_anchors)})"
+            return f" (ids {some_ids(sensor.ids.unknown_anchors)})"
         anchor = sensor.counter.latest_anchor.get(reason)
         return "" if anchor is None else f" (the latest of anchor {some_ids([anchor])})"
 

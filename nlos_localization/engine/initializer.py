@@ -73,9 +73,12 @@ class Initializer:
         self._measured_height = t, z
 
     def first_fixes(self, t: float, errors: RangeErrors, assumes: Assumptions) -> list[Fix]:
-        """Once every anchor in view has answered; without any, by the radio's own positions."""
-        if not (names := self.in_view(t)):
-            return list(filter(None, [self.positions.fix(t)]))
+        """Once every anchor in view has answered; with too few for a position, by another sensor's fixes."""
+        names = self.in_view(t)
+        if len(names) < 3 and (fix := self.positions.fix(t)):
+            return [fix]
+        if not names:
+            return []
         self._answered &= set(names)
         self._began = min(self._began, t) if self._answered else t
         if self._latest in self._answered:

@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 import math
-import traceback
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from copy import copy
 from dataclasses import replace
 from functools import partial
-from pathlib import PurePath
 from typing import Any
 
 import numpy as np
 
 from nlos_localization.core.arrays import Array
+from nlos_localization.core.errors import describe
 from nlos_localization.core.kinematics import CONSTANT_VELOCITY
 from nlos_localization.core.results import Estimate, LinkReport
 from nlos_localization.engine.calibration_history import CalibrationHistory
@@ -71,7 +70,7 @@ class Supervisor:
             if self._keep_history:
                 self._calibrations.note(self.tracker, measurement.t)
         except Exception as error:
-            self._fail(_describe(error))
+            self._fail(describe(error))
         if self._pending:
             self._check_reports()
 
@@ -80,7 +79,7 @@ class Supervisor:
         try:
             method(*arguments)
         except Exception as error:
-            self._fail(_describe(error))
+            self._fail(describe(error))
         if self._pending:
             self._check_reports()
 
@@ -95,7 +94,7 @@ class Supervisor:
         try:
             assessed = self.tracker.assess(t)
         except Exception as error:
-            self._unsound = _describe(error)
+            self._unsound = describe(error)
             return None
         if assessed is None or _is_sound(assessed[0]):
             return assessed
@@ -247,8 +246,3 @@ def _is_sound(estimate: Estimate) -> bool:
     vectors = estimate.position, estimate.orientation, estimate.velocity, estimate.angular_velocity
     numbers = np.concatenate((*vectors, estimate.pose_covariance.ravel(), estimate.twist_covariance.ravel()))
     return math.isfinite(sum(numbers.tolist())) and min(estimate.pose_covariance.diagonal().tolist()) >= 0.0
-
-
-def _describe(error: Exception) -> str:
-    place = traceback.extract_tb(error.__traceback__)[-1]
-    return f"{type(error).__name__} at {PurePath(place.filename).name}:{place.lineno} ({str(error)[:200]})"

@@ -127,7 +127,7 @@ class Tracker:
             self._advance(t)
             return
         self._advance(t)
-        report = report or LinkReport(t, "", math.nan)
+        report = report or _blank_report(measurement)
         if report.reference and isinstance(self._filter, EpochAdapter):
             report.status = "unsupported"
             return
@@ -396,6 +396,11 @@ class Tracker:
             mirror = state.mean[Z] - above
             state.reflect(np.array([0.0, 0.0, 1.0]), mirror)
             hypothesis.history = hypothesis.history and hypothesis.history.reflected(mirror)
+
+
+def _blank_report(measurement: Any) -> LinkReport:
+    """For a kind that has none of its own. Its ids tell the measurement's source from the input's others."""
+    return LinkReport(measurement.t, getattr(measurement, "anchor", ""), math.nan, getattr(measurement, "tag", None))
 
 
 def _unread(report: LinkReport) -> LinkReport:

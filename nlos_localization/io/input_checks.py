@@ -91,8 +91,8 @@ def check_ranges(ranges: Sequence[Range], anchors: Anchors, settings: Settings, 
         )
 
 
-def check_heard(heard: Collection[str], anchors: Anchors) -> Iterator[Finding]:
-    if len(heard) < 3:
+def check_heard(heard: Collection[str], anchors: Anchors, needs_three: bool = True) -> Iterator[Finding]:
+    if needs_three and len(heard) < 3:
         yield Finding(f"ranges: a position needs three anchors or more, and only {listed(heard)} were heard")
     if not anchors:
         yield Finding("anchors: their positions are not known; list them in a file for --anchors or anchors_file")

@@ -16,7 +16,8 @@ from nlos_localization.engine.checkpoint import Checkpoint
 from nlos_localization.io.anchors import Anchors
 from nlos_localization.io.site_files import floor_plan_from_settings, site_map_from_settings
 from nlos_localization.localizer import Localizer
-from nlos_localization.measurements import Measurement, Position
+from nlos_localization.measurements import Measurement
+from nlos_localization.measurements.registry import kind_of
 from nlos_localization.settings import Settings
 from nlos_localization.site.floor_plan import FloorPlan
 
@@ -55,15 +56,17 @@ class LiveLocalizer:
         return 0.0 if self._newest is None else self._receipt - self._newest
 
     def add(self, measurement: Measurement, now: float) -> None:
-        if self.localizer is None and isinstance(measurement, Position):
-            self._given = Settings({"position.enabled": True, **self._given})
+        kind = kind_of(measurement.__class__)
+        if self.localizer is None and kind.needs_no_anchors():
+            self._given = Settings({f"{kind.name}.enabled": True, **self._given})
             self._settings = Settings({**self._given, **self._settings})
             self.localizer = self._new_localizer({}, self._settings)
             self._repeat_given_pose()
         if self.localizer is None:
             return
         reports = self.localizer.add(measurement)
-        if (reports and reports[-1].status in ("used", "starting")) or isinstance(measurement, Position):
+        has_no_reports = kind.locates and (kind.needs_no_anchors() or not kind.from_radio)
+        if has_no_reports or (reports and reports[-1].status in ("used", "starting")):
             self._former, self._ranged = None, now
         if self.follower:
             self.follower(self.localizer, reports)

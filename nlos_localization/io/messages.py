@@ -1,49 +1,61 @@
-"""Standard ROS messages as measurements, whether rclpy or a bag delivered them."""
+"""ROS messages as measurements, whether rclpy or a bag delivered them."""
 
 from __future__ import annotations
 
-import math
+from collections import Counter
+from collections.abc import Mapping
 from typing import Any
 
-from nlos_localization.core.arrays import Vector3
-from nlos_localization.measurements import Height, Imu, Odometry
+from nlos_localization.core.errors import InputError, describe
+from nlos_localization.measurements import Measurement, Sensor, Topic
+from nlos_localization.measurements.messages import seconds, xyz, xyzw
+from nlos_localization.measurements.registry import sensor_kinds
 
-_NOT_MEASURED = (math.nan, math.nan, math.nan)
-
-
-def seconds(stamp: Any) -> float:
-    return stamp.sec + stamp.nanosec / 1e9
+__all__ = ["MessageReader", "has_stand_in", "seconds", "stamp_of", "topic_of", "xyz", "xyzw"]
 
 
-def imu_from(message: Any, receipt_time: float) -> Imu:
-    """From a sensor_msgs/Imu. A quantity that it marks as absent, by a covariance of -1, is NaN."""
-    force, turn = message.linear_acceleration, message.angular_velocity
-    return Imu(
-        seconds(message.header.stamp) or receipt_time,
-        _NOT_MEASURED if message.linear_acceleration_covariance[0] == -1 else xyz(force),
-        _NOT_MEASURED if message.angular_velocity_covariance[0] == -1 else xyz(turn),
-    )
+class MessageReader:
+    """Converts one sensor's messages. A bad one is counted in `dropped`, whatever the conversion does with it."""
+
+    def __init__(self, kind: type[Sensor]) -> None:
+        self.kind = kind
+        self.dropped: Counter[str] = Counter()
+        self.failure = ""  # why the latest message that could not be read, could not
+        self.is_unstamped = False  # the latest message
+
+    def read(self, message: Any, receipt_time: float, topic: Topic) -> list[Measurement]:
+        stamp = stamp_of(message)
+        self.is_unstamped = stamp == 0.0
+        try:
+            measurements = list(self.kind.from_message(message, stamp or receipt_time, topic))
+            for each in measurements:
+                if not isinstance(each, self.kind.record):
+                    raise InputError(f"from_message must give a list of {self.kind.record.__name__}")
+        except Exception as error:
+            self.dropped["unreadable"] += 1
+            self.failure = str(error) if isinstance(error, InputError) else describe(error)
+            return []
+        if not measurements:
+            self.dropped["invalid"] += 1
+        return measurements
 
 
-def odometry_from(message: Any, receipt_time: float) -> Odometry:
-    """From a nav_msgs/Odometry's twist."""
-    twist = message.twist.twist
-    return Odometry(seconds(message.header.stamp) or receipt_time, twist.linear.x, twist.angular.z, twist.linear.y)
+def stamp_of(message: Any) -> float | None:
+    """None for a message without a header."""
+    try:
+        return seconds(message.header.stamp)
+    except AttributeError:
+        return None
 
 
-def heights_from(message: Any, receipt_time: float) -> list[Height]:
-    """From a sensor_msgs/Range; none if it is beyond the limits that it states."""
-    beyond = message.min_range < message.max_range and not message.min_range <= message.range <= message.max_range
-    return (
-        []
-        if beyond or math.isinf(message.range)
-        else [Height(seconds(message.header.stamp) or receipt_time, message.range)]
-    )
+def topic_of(kind: type[Sensor], settings: Mapping[str, Any]) -> str:
+    """The topic that is set for a sensor; empty if there is none, or if the sensor is switched off."""
+    is_read = kind.message_types and settings[f"{kind.name}.enabled"]
+    return settings[f"{kind.name}.topic"] if is_read else ""
 
 
-def xyz(vector: Any) -> Vector3:
-    return vector.x, vector.y, vector.z
-
-
-def xyzw(quaternion: Any) -> tuple[float, float, float, float]:
-    return quaternion.x, quaternion.y, quaternion.z, quaternion.w
+def has_stand_in(settings: Mapping[str, Any]) -> bool:
+    """Whether another sensor's topic gives a position, and no radio is named: then there need be no ranges."""
+    if any(settings[f"driver.{name}"] for name in ("topic", "type", "port")):
+        return False
+    return any(kind.locates and topic_of(kind, settings) for kind in sensor_kinds())

@@ -13,7 +13,7 @@ from nlos_localization.core.setting import Setting
 from nlos_localization.io.atomic import atomic_text
 from nlos_localization.io.paths import expanded
 from nlos_localization.io.yaml_text import dump_yaml, parse_yaml, read_yaml, where
-from nlos_localization.settings import GENERAL, Settings, declaration
+from nlos_localization.settings import Settings, declaration, with_sensor_plugins
 
 _log = logging.getLogger(__name__)
 ParameterFiles: TypeAlias = Path | str | Sequence[Path] | None
@@ -21,7 +21,6 @@ ParameterFiles: TypeAlias = Path | str | Sequence[Path] | None
 NODE_NAME = "nlos_localization"
 _SECTION = "ros__parameters"
 OWNED_BY_ROS = ("use_sim_time", "qos_overrides", "start_type_description_service")
-_DEFAULTS = {setting.name: setting.default for setting in GENERAL}
 _DUMPED = 0.5  # share of all settings at their defaults, above which a file is taken for a dump
 _TRUTHS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
@@ -49,19 +48,24 @@ def read_parameters(path: Path | str) -> dict[str, Any]:
     return without_placeholders(values)
 
 
+def _defaults() -> dict[str, Any]:
+    return {setting.name: setting.default for setting in with_sensor_plugins()}
+
+
 def is_unset_list(name: str, value: Any) -> bool:
     """`ros2 param dump` writes null for it, which ROS reads back as text."""
-    return _DEFAULTS.get(name) == () and (value is None or (isinstance(value, str) and value in ("null", "None")))
+    return _defaults().get(name) == () and (value is None or (isinstance(value, str) and value in ("null", "None")))
 
 
 def without_placeholders(values: Mapping[str, Any]) -> dict[str, Any]:
     """A dump lists the defaults too. They must not count as given: a given imu.rpy overrules /tf_static, for one."""
+    usual = _defaults()
     defaults = {
         name
         for name, value in values.items()
-        if name in _DEFAULTS and _DEFAULTS[name] == (value if isinstance(value, (str, int, float)) else tuple(value))
+        if name in usual and usual[name] == (value if isinstance(value, (str, int, float)) else tuple(value))
     }
-    is_dump = len(defaults) > _DUMPED * len(_DEFAULTS)
+    is_dump = len(defaults) > _DUMPED * len(usual)
     return {
         name: value
         for name, value in values.items()

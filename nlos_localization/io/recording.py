@@ -21,11 +21,12 @@ from nlos_localization.io.ids import IdMatcher
 from nlos_localization.io.near_names import LOG_SUFFIXES
 from nlos_localization.io.parameters import write_parameters
 from nlos_localization.io.paths import resolved
-from nlos_localization.io.source import RecordedSource, member
+from nlos_localization.io.source import RecordedSource, member, only_located
 from nlos_localization.io.stamps import quantile
 from nlos_localization.io.tables import Table, format_row
 from nlos_localization.io.tracks import Track, read_track, write_truth
-from nlos_localization.measurements import SENSORS, Height, Measurement, Position, Range, Sensor
+from nlos_localization.measurements import Measurement, Position, Range, Sensor
+from nlos_localization.measurements.registry import kind_of, sensor_kinds
 from nlos_localization.settings import Settings
 from nlos_localization.site.floor_plan import FloorPlan
 
@@ -38,20 +39,20 @@ _RUN = 20  # rows of one anchor
 
 
 def is_recording(folder: Path) -> bool:
-    return bool(member(folder, *(kind.table for kind in SENSORS if kind.locates)))
+    return bool(member(folder, *(kind.table for kind in sensor_kinds() if kind.locates)))
 
 
 class Recording(RecordedSource):
     """A folder of the standard tables. Logs of any kind may stand in for its ranges, and one log for all of it."""
 
     def __init__(self, path: Path, settings: Settings, anchors: Anchors, files: list[Path]) -> None:
-        own = {kind: member(path, kind.table) for kind in SENSORS} if path.is_dir() else {}
+        own = {kind: member(path, kind.table) for kind in sensor_kinds()} if path.is_dir() else {}
         others = [member(path, name) for name in ("truth.csv", "anchors.csv", "params.yaml")] if own else []
         super().__init__(path, settings, anchors, [*files, *filter(None, [*own.values(), *others])])
         self._tables: dict[type[Sensor], Table] = {}
         self._logs = [] if own and is_recording(path) else self._open_logs([*own.values(), *others])
         for kind, file in own.items():
-            if file and settings.get(f"{kind.name}.enabled", True):
+            if file and settings[f"{kind.name}.enabled"]:
                 self._open_table(kind, file)
         if not anchors:
             self._find_anchors()
@@ -65,11 +66,7 @@ class Recording(RecordedSource):
         return (each for each in self.located() if isinstance(each, Range))
 
     def located(self) -> Iterator[Measurement]:
-        return (
-            each
-            for each in self._merged([kind for kind in self._tables if kind.locates])
-            if not isinstance(each, Height)
-        )
+        return only_located(self._merged([kind for kind in self._tables if kind.locates]))
 
     def size(self) -> int:
         rows = sum(table.estimated_rows() for table in self._tables.values())
@@ -105,7 +102,7 @@ class Recording(RecordedSource):
                 self._note_fault(f"{text} and shares no moment with them, so it is left out: put both on one clock")
 
     def _open_table(self, kind: type[Sensor], file: Path) -> None:
-        if kind.locates and (self.settings["height.column"] or self.settings["driver.columns"]):
+        if kind.from_radio and (self.settings["height.column"] or self.settings["driver.columns"]):
             self._logs.append(self._open_log(file))
             return
         try:
@@ -114,7 +111,7 @@ class Recording(RecordedSource):
             from nlos_localization.io.logs.text import TextLog
 
             try:
-                log = self._open_log(file) if kind.locates else None
+                log = self._open_log(file) if kind.from_radio else None
             except InputError:
                 log = None
             if log is None or not (log.is_stamped or isinstance(log, TextLog)):
@@ -240,7 +237,7 @@ def write_recording(
             write_floor_plan(folder / "map.yaml", floor_plan)
         files: dict[str, TextIO] = {}
         for measurement in measurements:
-            kind = next(kind for kind in SENSORS if isinstance(measurement, kind.record))
+            kind = kind_of(measurement.__class__)
             name, row = kind.table, kind.to_row(measurement)
             label = {"nlos": next(blocked)} if blocked and isinstance(measurement, Range) else {}
             if name not in files:

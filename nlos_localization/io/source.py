@@ -16,7 +16,8 @@ from nlos_localization.io.ids import mismatch
 from nlos_localization.io.paths import expanded, resolved
 from nlos_localization.io.tracks import Track
 from nlos_localization.localizer import Localizer
-from nlos_localization.measurements import Measurement, Position, Range, RangeDifference
+from nlos_localization.measurements import Measurement, Range
+from nlos_localization.measurements.registry import kind_of
 from nlos_localization.settings import Settings
 from nlos_localization.site.floor_plan import FloorPlan
 
@@ -25,6 +26,10 @@ def member(folder: Path, *names: str) -> Path | None:
     """The file in a folder with the first of these names that is there, in any case."""
     present = {path.name.lower(): path for path in sorted(folder.iterdir(), reverse=True)} if folder.is_dir() else {}
     return next((present[name] for name in names if name in present), None)
+
+
+def only_located(measurements: Iterator[Measurement]) -> Iterator[Measurement]:
+    return (each for each in measurements if kind_of(each.__class__).locates)
 
 
 class RecordedSource(ABC):
@@ -100,17 +105,19 @@ class RecordedSource(ABC):
         return (measurement for measurement in self.measurements() if isinstance(measurement, Range))
 
     def located(self) -> Iterator[Measurement]:
-        """The ranges, differences and positions."""
-        return (each for each in self.measurements() if isinstance(each, (Range, RangeDifference, Position)))
+        """The measurements that give a position by themselves: ranges, differences, positions and the like."""
+        return only_located(self.measurements())
 
     def note(self, *texts: str) -> None:
         self._notes.extend(text for text in texts if text not in self._notes)
 
     def accept_positions(self) -> bool:
-        """Whether it begins with a radio's own positions, which need no anchors."""
-        if found := isinstance(next(self.located(), None), Position):
-            self.settings = Settings({"position.enabled": True, **self.settings})
-        return found
+        """Whether it begins with measurements that need no anchors, such as a radio's own positions."""
+        first = next(self.located(), None)
+        if first is None or not (kind := kind_of(first.__class__)).needs_no_anchors():
+            return False
+        self.settings = Settings({f"{kind.name}.enabled": True, **self.settings})
+        return True
 
     def check_ids(self) -> None:
         """Refuse an input in which no range is from a configured tag to a configured anchor."""
@@ -118,12 +125,11 @@ class RecordedSource(ABC):
         anchors_seen: dict[str, None] = {}
         tags_seen: dict[str, None] = {}
         for reading in self.located():
-            if isinstance(reading, Position):
-                return
-            if reading.anchor not in self.anchors:
-                seen, name = anchors_seen, reading.anchor
-            elif tags and reading.tag is not None and reading.tag not in tags:
-                seen, name = tags_seen, reading.tag
+            anchor, tag = getattr(reading, "anchor", None), getattr(reading, "tag", None)
+            if anchor is not None and anchor not in self.anchors:
+                seen, name = anchors_seen, anchor
+            elif tags and tag is not None and tag not in tags:
+                seen, name = tags_seen, tag
             else:
                 return
             if len(seen) < 1000:

@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from itertools import repeat
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from nlos_localization.core.columns import DIFFERENCE, REFERENCE, TAG, TDOA_ANCHOR, T
 from nlos_localization.core.observation import Observation
 from nlos_localization.core.results import LinkReport
 from nlos_localization.core.state import State
-from nlos_localization.diagnostics.status import Problem
 from nlos_localization.measurements.base import Listener, Sensor
 from nlos_localization.measurements.range import Range, RangeSensor
 from nlos_localization.site.anchors import Site
@@ -31,43 +29,29 @@ class RangeDifference(NamedTuple):
 
 
 class DifferenceSensor(Sensor):
-    name, record, table, locates, is_usual = "tdoa", RangeDifference, "tdoa.csv", True, False
+    name, record, table = "tdoa", RangeDifference, "tdoa.csv"
+    locates, from_radio = True, True
+    noun, label, slowest_rate = "time difference", "differences", 3.0
     columns = (T, TDOA_ANCHOR, REFERENCE, DIFFERENCE, TAG)
 
     def __init__(self, settings: Mapping[str, Any], site: Site) -> None:
         super().__init__(settings, site)
-        self._site, self._slack = site, _SLACK * settings["range_stddev"]
+        self._slack = _SLACK * settings["range_stddev"]
         self._links = RangeSensor(settings, site)  # the model of each of the two
-        self._links.counter, self.unknown_anchors = self.counter, self._links.unknown_anchors
-        self._last: RangeDifference | None = None
-
-    @classmethod
-    def from_columns(cls, cells: Mapping[str, list[Any]]) -> Iterable[RangeDifference]:
-        tags = (tag or None for tag in cells["tag"]) if "tag" in cells else repeat(None)
-        return map(RangeDifference, cells["t"], cells["anchor"], cells["reference"], cells["difference"], tags)
 
     def receive(self, measurement: RangeDifference) -> tuple[RangeDifference, LinkReport, str]:
-        t, anchor, reference, value, tag = measurement
-        plain = RangeDifference(t, str(anchor), str(reference), value, None if tag is None else str(tag))
-        report = LinkReport(
-            t, plain.anchor, value, plain.tag, reference=LinkReport(t, plain.reference, math.nan, plain.tag)
-        )
-        return plain, report, "" if self._links.is_ours(plain.tag) else "other_tag"
+        plain, _, refusal = super().receive(measurement)
+        t, anchor, reference, value, tag = plain
+        return plain, LinkReport(t, anchor, value, tag, reference=LinkReport(t, reference, math.nan, tag)), refusal
+
+    def reading(self, measurement: RangeDifference) -> tuple[float]:
+        return (measurement.difference,)
 
     def reject_reason(self, measurement: RangeDifference) -> str:
-        if not all(map(self._links.knows, (measurement.anchor, measurement.reference))):
-            return "unknown_anchor"
-        if not math.isfinite(measurement.difference):
-            return "not_finite"
-        apart = math.dist(self._site.anchors[measurement.anchor], self._site.anchors[measurement.reference])
+        apart = math.dist(self.site.anchors[measurement.anchor], self.site.anchors[measurement.reference])
         if measurement.anchor == measurement.reference or abs(measurement.difference) > apart + self._slack:
             return "impossible_difference"
-        last, self._last = self._last, measurement
-        self._links.any_passed = True
-        return "duplicate" if measurement == last else ""
-
-    def problems(self) -> Iterator[Problem]:
-        return self._links.problems()
+        return ""
 
     def tell(self, measurement: RangeDifference, listener: Listener) -> None:
         listener.hear_difference(
@@ -86,9 +70,6 @@ class DifferenceSensor(Sensor):
         expected, variance = one.expected - other.expected, one.variance + other.variance
         return (Observation(t, value - mapped, expected, jacobian, variance, None, measurement, ends=(one, other)),)
 
-    def renamed(self, measurement: RangeDifference, rename: Callable[[str], str]) -> RangeDifference:
-        return measurement._replace(anchor=rename(measurement.anchor), reference=rename(measurement.reference))
-
     def _calibrated(self, measurement: RangeDifference) -> float:
-        offsets, anchor = self._site.offsets, measurement.anchor
-        return (measurement.difference - offsets[anchor] + offsets[measurement.reference]) / self._site.scales[anchor]
+        offsets, anchor = self.site.offsets, measurement.anchor
+        return (measurement.difference - offsets[anchor] + offsets[measurement.reference]) / self.site.scales[anchor]

@@ -14,10 +14,12 @@ from nlos_localization.core.arrays import Vector3
 from nlos_localization.core.columns import ACCELERATION, TURN_RATE, Column, T
 from nlos_localization.core.errors import InputError
 from nlos_localization.core.kinematics import GRAVITY
+from nlos_localization.core.setting import Setting
 from nlos_localization.diagnostics.catalogue import problem
 from nlos_localization.diagnostics.slope import ImuMeans
 from nlos_localization.diagnostics.status import Problem
 from nlos_localization.measurements.base import Sensor
+from nlos_localization.measurements.messages import Topic, xyz
 from nlos_localization.site.anchors import Site
 
 _LARGEST_FORCE = 300.0  # m/s²: past the 16 g on each axis that common IMUs read
@@ -30,6 +32,7 @@ _MOST_WEIGHT = 0.2  # of one sample in a lasting value
 _DEGREES_SUSPECTED = 30.0  # s; a robot that stands still reads little in any unit, and does not clear the suspicion
 _MOST_SAMPLES = 4096  # that are kept for one mean
 _LEVEL_FOR = 2.0  # s, after which the mounting counts as right, and the body may tilt as it likes
+_ZERO, _NOT_MEASURED = (0.0, 0.0, 0.0), (math.nan, math.nan, math.nan)
 
 
 class Imu(NamedTuple):
@@ -43,7 +46,18 @@ class Imu(NamedTuple):
 class ImuSensor(Sensor):
     """Judges the readings as the settings scale and turn them."""
 
-    name, record, table, is_control = "imu", Imu, "imu.csv", True
+    name, record, table = "imu", Imu, "imu.csv"
+    is_control, is_usual = True, True
+    label, slowest_rate = "IMU", 20.0
+    message_types, default_topic = ("sensor_msgs/msg/Imu",), "imu/data"
+    options = (
+        Setting("imu.enabled", True, "Use the IMU when its messages arrive."),
+        Setting("imu.topic", "", "The IMU's topic. Empty: imu/data, or the only one in a bag."),
+        Setting("imu.position", _ZERO, "The IMU's position in the body frame.", "m", -100.0, 100.0, length=3),
+        Setting("imu.rpy", _ZERO, "The IMU's frame in the body frame: fixed-axis angles.", "rad", -6.3, 6.3, length=3),
+        Setting("imu.acceleration_scale", 1.0, "Factor to m/s²: 9.80665 for an IMU that reads in g.", "", 1e-6, 1e3),
+        Setting("imu.angular_velocity_scale", 1.0, "Factor to rad/s: 0.0174533 for degrees a second.", "", 1e-6, 1e3),
+    )
     columns = (
         T,
         *(Column(f"a{axis}", ACCELERATION, required=False) for axis in "xyz"),
@@ -81,6 +95,13 @@ class ImuSensor(Sensor):
     def to_row(imu: Imu) -> Sequence[float]:
         return imu.t, *imu.acceleration, *imu.angular_velocity
 
+    @classmethod
+    def from_message(cls, message: Any, t: float, topic: Topic) -> tuple[Imu]:
+        """A quantity that it marks as absent, by a covariance of -1, is NaN."""
+        force = _NOT_MEASURED if message.linear_acceleration_covariance[0] == -1 else xyz(message.linear_acceleration)
+        turn = _NOT_MEASURED if message.angular_velocity_covariance[0] == -1 else xyz(message.angular_velocity)
+        return (Imu(t, force, turn),)
+
     def control(self, imu: Imu) -> Sequence[float]:
         return imu.angular_velocity if math.isnan(imu.acceleration[0]) else (*imu.angular_velocity, *imu.acceleration)
 
@@ -91,7 +112,8 @@ class ImuSensor(Sensor):
     def review(self, t: float, driven: float) -> None:
         self._must_be_level |= driven > 0.0
 
-    def reject_reason(self, imu: Imu) -> str:
+    def check(self, imu: Imu) -> str:
+        """In place of the checks of every kind: a fault of the motion shows against the ranges."""
         x, y, z = imu.acceleration
         force = self._force_scale * math.hypot(x, y, z)
         turn = self._turn_scale * math.hypot(*imu.angular_velocity)

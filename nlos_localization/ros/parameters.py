@@ -19,7 +19,7 @@ from nlos_localization.core.setting import Setting
 from nlos_localization.filters.registry import load_filter
 from nlos_localization.io.parameters import OWNED_BY_ROS, beside, is_unset_list, names_a_file, without_placeholders
 from nlos_localization.io.yaml_text import read_yaml
-from nlos_localization.settings import GENERAL, Settings, declaration, flatten
+from nlos_localization.settings import Settings, declaration, flatten, with_sensor_plugins
 from nlos_localization.settings.node import allowed_values
 
 # Keywords for a node's constructor: every given parameter is declared, so that a misspelt one can be named.
@@ -30,14 +30,15 @@ _TELLING = ("anchors", "tags.", "driver.", "range_stddev", "tf_mode")  # names t
 class Parameters:
     """Declares and describes the settings on a node that was made with DECLARE_GIVEN.
 
-    `declared` are those to show with their defaults; `own` are further ones, which only this node knows.
+    `declared` are those to show with their defaults, by default all. `own` are further ones, which only this node
+    knows.
     """
 
-    def __init__(self, node: Node, declared: Iterable[Setting] = GENERAL, own: Iterable[Setting] = ()) -> None:
+    def __init__(self, node: Node, declared: Iterable[Setting] | None = None, own: Iterable[Setting] = ()) -> None:
         self._node = node
         self._own = {setting.name: setting for setting in own}
         self._defaults: dict[str, Parameter] = {}  # the very objects: one that is still in place was never set
-        self._declare([*declared, *self._own.values()])
+        self._declare([*(with_sensor_plugins() if declared is None else declared), *self._own.values()])
         if node.has_parameter("filter"):
             with suppress(InputError):  # `settings` will say so
                 self._declare(load_filter(str(node.get_parameter("filter").value)).options)

@@ -30,8 +30,9 @@ NO_ANCHORS = (
 
 
 class RangeInput:
-    def __init__(self, node: Node, settings: Settings, anchors: Collection[str]) -> None:
-        self._node, self._settings, self._anchors = node, settings, anchors
+    def __init__(self, node: Node, settings: Settings, anchors: Collection[str], optional: bool = False) -> None:
+        """If `optional`, another sensor stands in for the ranges, and there need be none."""
+        self._node, self._settings, self._anchors, self._optional = node, settings, anchors, optional
         self._wanted = {resolve(node, name, "driver.topic"): name for name in range_topics(settings, anchors)}
         self._topics: dict[Inbox, str] = {}  # the names in which the Driver finds ids
         self._driver: AnyDriver | None = None
@@ -39,7 +40,8 @@ class RangeInput:
         self._next_search = 0.0
         self._dropped: Counter[str] = Counter()
         self.frame = ""  # of the messages, where it is not an anchor's id
-        self._start()
+        if not optional:
+            self._start()
 
     @property
     def inboxes(self) -> Collection[Inbox]:
@@ -91,7 +93,7 @@ class RangeInput:
     def problems(self) -> Iterator[Problem]:
         if self._refusal:
             yield problem("unreadable_ranges", advice=self._refusal)
-        elif not self._topics:
+        elif not self._topics and not self._optional:
             yield problem("no_publisher", topic=next(iter(self._wanted)))
         for note in self._driver.notes if self._driver else ():
             yield problem("driver_note", advice=note)
@@ -134,12 +136,10 @@ class RangeInput:
         return driver
 
 
-def load_message_type(name: str) -> type:
+def load_message_type(name: str, whose: str = "driver.type, or the range topic's") -> type:
     package, _, rest = name.partition("/")
     try:
         message_type: type = getattr(import_module(f"{package}.msg"), rest.removeprefix("msg/"))
     except (ImportError, AttributeError, ValueError, TypeError):
-        raise InputError(
-            f"the message type {name} (driver.type, or the range topic's) is not installed: source its workspace"
-        ) from None
+        raise InputError(f"the message type {name} ({whose}) is not installed: source its workspace") from None
     return message_type

@@ -10,11 +10,14 @@ from nlos_localization.core.constants import Constants, constants_of
 from nlos_localization.core.errors import InputError
 from nlos_localization.core.setting import Setting
 from nlos_localization.filters.registry import filter_names, load_filter
+from nlos_localization.measurements import SENSORS
+from nlos_localization.measurements.registry import sensor_kinds, sensor_named
 from nlos_localization.settings.driver import DRIVER
 from nlos_localization.settings.estimation import ESTIMATION
 from nlos_localization.settings.node import DECENTRALIZED, NODE
 
-GENERAL = (*ESTIMATION, *DRIVER, *NODE, *DECENTRALIZED)
+OF_SENSORS = tuple(setting for kind in SENSORS for setting in kind.declared_settings())  # the built-in ones
+GENERAL = (*ESTIMATION, *OF_SENSORS, *DRIVER, *NODE, *DECENTRALIZED)
 _BY_NAME = {setting.name: setting for setting in GENERAL}
 
 
@@ -72,18 +75,32 @@ def flatten(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, 
             yield f"{prefix}{name}", value
 
 
+def with_sensor_plugins() -> list[Setting]:
+    """The general settings, and those of the sensors in other packages."""
+    plugins = [kind for kind in sensor_kinds() if kind not in SENSORS]
+    return [*GENERAL, *(setting for kind in plugins for setting in kind.declared_settings())]
+
+
+def _options_of_plugins(name: str) -> list[Setting]:
+    """Those of the filter and of the sensor with this name."""
+    options = list(load_filter(name).options) if name in filter_names() else []
+    sensor = sensor_named(name)
+    return options + sensor.declared_settings() if sensor else options
+
+
 def declaration(name: str) -> Setting:
     """The declaration behind a parameter name. An unknown name is refused, with the nearest right one."""
     group, _, rest = name.partition(".")
     member, _, leaf = rest.rpartition(".")
-    found = _BY_NAME.get(name) or (_BY_NAME.get(f"{group}.<id>.{leaf}") if member else None)
-    if found:
-        return found
-    options = load_filter(group).options if rest and group in filter_names() else ()
+    spellings = (name, f"{group}.<id>.{leaf}") if member else (name,)
+    for spelling in spellings:
+        if spelling in _BY_NAME:
+            return _BY_NAME[spelling]
+    options = _options_of_plugins(group) if rest else []
     for option in options:
-        if option.name == name:
+        if option.name in spellings:
             return option
-    known = [setting.name.replace("<id>", member or "<id>") for setting in (*GENERAL, *options)]
+    known = [setting.name.replace("<id>", member or "<id>") for setting in (*with_sensor_plugins(), *options)]
     known += [f"{other}.{rest}" for other in filter_names() if rest and other != group]
     nearest = difflib.get_close_matches(name, known, n=1, cutoff=0.0)[0]
     raise InputError(f"unknown parameter '{name}'; the nearest is '{nearest}'")

@@ -25,10 +25,6 @@ OF_PORTS_AND_LOGS = {setting.name for setting in _PORTS_AND_LOGS}
 
 DRIVER: tuple[Setting, ...] = (
     *_PORTS_AND_LOGS,
-    Setting("height.topic", "", "A downward sensor_msgs/Range. Empty: none."),
-    Setting("height.column", "", "The column of a table of ranges that has the height. Empty: none."),
-    Setting("imu.topic", "", "The IMU's topic. Empty: imu/data, or the only one in a bag."),
-    Setting("odom.topic", "", "The wheel odometry's topic. Empty: odom, or the only one in a bag."),
     Setting("floor_plan.topic", "", "The floor plan's topic. Empty: map."),
     Setting(
         "driver.topic",

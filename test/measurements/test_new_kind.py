@@ -14,6 +14,7 @@ from nlos_localization.filters import Observation
 from nlos_localization.io.input import open_input
 from nlos_localization.io.recording import write_recording
 from nlos_localization.measurements import SENSORS, Sensor
+from nlos_localization.measurements.registry import kind_of
 
 STDDEV = 0.02
 SETTINGS = {"filter": "ekf", "two_d_mode": True}
@@ -37,7 +38,7 @@ class PositionFixSensor(Sensor):
 
     def reject_reason(self, fix):
         self._at_zero = fix.x == fix.y == 0.0
-        return "implausible" if self._at_zero else "" if math.isfinite(fix.x + fix.y) else "not_finite"
+        return "implausible" if self._at_zero else ""
 
     def observations(self, fix, state):
         for axis, value in enumerate(fix[1:]):
@@ -54,6 +55,7 @@ def registered():
     SENSORS.append(PositionFixSensor)
     yield
     SENSORS.remove(PositionFixSensor)
+    kind_of.cache_clear()
 
 
 def fixes(duration):

@@ -17,6 +17,7 @@ from nlos_localization.io.drivers.topics import guess_pattern
 from nlos_localization.io.ids import listed
 from nlos_localization.io.input_checks import Finding
 from nlos_localization.io.messages import seconds
+from nlos_localization.measurements.registry import sensor_kinds
 from nlos_localization.settings import Settings
 
 _MOST_TOPICS = 100
@@ -35,14 +36,15 @@ def contents(bag: Bag) -> Iterator[str]:
 
 
 def choices(bag: Bag, settings: Settings, anchors: list[str]) -> Iterator[Finding]:
-    for sensor, kind in roles.SENSOR_TYPES.items():
+    for kind in sensor_kinds():
         try:
-            roles.sensor_topic(bag, settings, sensor)
+            roles.sensor_topics(bag, settings, kind)
         except InputError:
-            if settings[f"{sensor}.topic"]:
+            if settings[f"{kind.name}.topic"]:
                 raise
-            topics = roles.sensor_candidates(bag, sensor)
-            yield Finding(f"{kind} is on {listed(topics)}; the first is chosen below", {f"{sensor}.topic": topics[0]})
+            topics = roles.sensor_candidates(bag, kind)
+            text = f"{bag.types[topics[0]]} is on {listed(topics)}; the first is chosen below"
+            yield Finding(text, {f"{kind.name}.topic": topics[0]})
     try:
         topics = roles.range_topics_in(bag, settings, anchors)
     except InputError:
@@ -52,12 +54,13 @@ def choices(bag: Bag, settings: Settings, anchors: list[str]) -> Iterator[Findin
         if len(topics) > 1:
             pattern = _pattern(bag, topics) or topics[0]
             yield Finding(f"ranges are on {listed(topics, 3)}; check driver.topic below", {"driver.topic": pattern})
-    yield from _description(bag, topics[0], settings)
+    if topics:
+        yield from _description(bag, topics[0], settings)
 
 
 def check_clocks(source: BagInput) -> Iterator[Finding]:
     leads = {}
-    for topic in filter(None, (source.range_topics[0], source.imu_topic, source.odom_topic)):
+    for topic in (*source.range_topics[:1], *(topics[0] for topics in source.sensor_topics.values())):
         sample = [message for message in source.bag.sample([topic], roles.SAMPLE) if hasattr(message.content, "header")]
         stamped = [stamp - t for _, t, content in sample if (stamp := seconds(content.header.stamp))]
         if stamped:
@@ -75,13 +78,13 @@ def check_clocks(source: BagInput) -> Iterator[Finding]:
 
 def found_settings(source: BagInput) -> dict[str, Any]:
     """The topics and the type, spelt out so that the node subscribes to the same."""
-    topics = source.range_topics
-    found = {
-        "driver.topic": source.settings["driver.topic"] or (_pattern(source.bag, topics) if topics[1:] else topics[0]),
-        "imu.topic": source.imu_topic,
-        "odom.topic": source.odom_topic,
-        "driver.type": source.bag.types[topics[0]],
-    }
+    found: dict[str, str | None] = {}
+    if topics := source.range_topics:
+        guessed = _pattern(source.bag, topics) if topics[1:] else topics[0]
+        found = {"driver.topic": source.settings["driver.topic"] or guessed, "driver.type": source.bag.types[topics[0]]}
+    for kind, topics in source.sensor_topics.items():
+        given = source.settings[f"{kind.name}.topic"]
+        found[f"{kind.name}.topic"] = given if "{" in given else topics[0]
     return {name: value for name, value in found.items() if value}
 
 

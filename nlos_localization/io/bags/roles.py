@@ -1,4 +1,4 @@
-"""Which of a bag's topics carry the ranges, the IMU, the odometry, the anchors and the truth."""
+"""Which of a bag's topics carry the ranges, the other sensors, the anchors and the truth."""
 
 from __future__ import annotations
 
@@ -19,10 +19,12 @@ from nlos_localization.io.drivers.positions import POSITION_TYPES
 from nlos_localization.io.drivers.presets import find_preset, load_presets, short_name
 from nlos_localization.io.drivers.topics import guess_pattern, match_topic
 from nlos_localization.io.ids import listed
+from nlos_localization.io.messages import has_stand_in, topic_of
+from nlos_localization.measurements import Sensor
+from nlos_localization.measurements.registry import sensor_kinds
 from nlos_localization.settings import Settings
 
 SAMPLE = 500  # messages that are looked at before the run
-SENSOR_TYPES = {"imu": "sensor_msgs/msg/Imu", "odom": "nav_msgs/msg/Odometry", "height": "sensor_msgs/msg/Range"}
 POSE_TYPES = {
     "nav_msgs/msg/Odometry": "pose.pose",
     "geometry_msgs/msg/PoseWithCovarianceStamped": "pose.pose",
@@ -30,7 +32,6 @@ POSE_TYPES = {
     "geometry_msgs/msg/TransformStamped": "transform",
     "geometry_msgs/msg/PointStamped": "point",
 }
-_USUAL_NAMES = {"imu": "imu/data", "odom": "odom"}
 _TRUTH = re.compile(r"truth|(^|[/_])gt([/_]|$)", re.IGNORECASE)
 _NOT_A_SENSOR = re.compile(rf"{_TRUTH.pattern}|nlos_localization|mocap|vicon|vrpn", re.IGNORECASE)
 _OF_A_RADIO = re.compile(r"uwb|dwm|tag|pozyx|rtls|nlink|hedge", re.IGNORECASE)
@@ -38,15 +39,17 @@ _STANDARD_PACKAGE = re.compile(r"(std|sensor|geometry|nav|tf2?|visualization|dia
 
 
 def range_topics_in(bag: Bag, settings: Settings, anchors: Collection[str]) -> list[str]:
-    """Those that driver.topic names; else those of a type with a preset, if there is no doubt."""
+    """Those that driver.topic names; else those of a type with a preset, if there is no doubt.
+
+    There may be none, if another sensor stands in for the ranges.
+    """
     if settings["driver.topic"]:
         topics = _named(bag, settings["driver.topic"], "driver.topic")
         if len({bag.types[topic] for topic in topics}) > 1:
             raise InputError(f"driver.topic fits topics of several types: {listed(topics)}")
         return topics
-    height = settings["height.topic"]
-    topics = [each for each in range_candidates(bag, settings) if not height or match_topic(height, each) is None]
-    if not topics:
+    topics = range_candidates(bag, settings)
+    if not topics and not has_stand_in(settings):
         raise InputError(_no_ranges(bag))
     if len(topics) > 1:
         links = {topic: _links(bag, topic, settings, anchors) for topic in topics}
@@ -63,6 +66,12 @@ def range_topics_in(bag: Bag, settings: Settings, anchors: Collection[str]) -> l
 
 
 def range_candidates(bag: Bag, settings: Settings) -> list[str]:
+    """The topics that may have ranges, less those that are set for another sensor."""
+    taken = [pattern for kind in sensor_kinds() if (pattern := topic_of(kind, settings))]
+    return [each for each in _like_ranges(bag, settings) if all(match_topic(name, each) is None for name in taken)]
+
+
+def _like_ranges(bag: Bag, settings: Settings) -> list[str]:
     if settings["driver.type"]:
         return [topic for topic, name in bag.types.items() if short_name(name) == short_name(settings["driver.type"])]
     presets = load_presets(settings)
@@ -77,36 +86,41 @@ def range_candidates(bag: Bag, settings: Settings) -> list[str]:
         and ("topic" in preset or not bag.types[topic].startswith("std_msgs/"))
     ]
     lines = [topic for topic in bag.topics_of("std_msgs/msg/String") if _links(bag, topic, settings, ())]
-    poses = bag.topics_of(*(f"geometry_msgs/msg/{name}" for name in POSITION_TYPES))
+    poses = bag.topics_of(*POSITION_TYPES.values())
     return (
         ranges or lines or [topic for topic in poses if _OF_A_RADIO.search(topic) and not _NOT_A_SENSOR.search(topic)]
     )
 
 
-def sensor_topic(bag: Bag, settings: Settings, sensor: str) -> str | None:
-    """The topic of "imu" or "odom": the one that is set, the only one, or the one of the usual name."""
-    if not settings[f"{sensor}.enabled"]:
-        return None
-    if pattern := settings[f"{sensor}.topic"]:
-        topics = _named(bag, pattern, f"{sensor}.topic")
-        if bag.types[topics[0]] != SENSOR_TYPES[sensor]:
-            raise InputError(f"{sensor}.topic is {topics[0]}, a {bag.types[topics[0]]}, not a {SENSOR_TYPES[sensor]}")
-    elif sensor not in _USUAL_NAMES:
-        return None
+def sensor_topics(bag: Bag, settings: Settings, kind: type[Sensor]) -> list[str]:
+    """Those that <name>.topic names. Else, for a sensor with a default topic, that one or the only one of its type."""
+    name = kind.name
+    if pattern := topic_of(kind, settings):
+        topics = _named(bag, pattern, f"{name}.topic")
+        for topic in topics:
+            if bag.types[topic] not in kind.message_types:
+                raise InputError(
+                    f"{name}.topic is {topic}, a {bag.types[topic]}, not a {' or '.join(kind.message_types)}"
+                )
+        if len(topics) == 1 or "{" in pattern:
+            return topics
+    elif kind.message_types and kind.default_topic and settings[f"{name}.enabled"]:
+        topics = sensor_candidates(bag, kind)
+        usual = [topic for topic in topics if match_topic(kind.default_topic, topic) is not None]
+        # A plugin's type may be a common one, which other topics have too.
+        topics = usual if len(usual) == 1 or not kind.is_usual else topics
     else:
-        topics = sensor_candidates(bag, sensor)
-        usual = [topic for topic in topics if match_topic(_USUAL_NAMES[sensor], topic) is not None]
-        topics = usual if len(usual) == 1 else topics
+        return []
     if len(topics) > 1:
         raise InputError(
-            f"{bag.path} has several topics for {sensor}, {listed(topics)}: "
-            f"choose with --set {sensor}.topic={topics[0]}, or use none with --set {sensor}.enabled=false"
+            f"{bag.path} has several topics for {name}, {listed(topics)}: "
+            f"choose with --set {name}.topic={topics[0]}, or use none with --set {name}.enabled=false"
         )
-    return topics[0] if topics else None
+    return topics
 
 
-def sensor_candidates(bag: Bag, sensor: str) -> list[str]:
-    return [topic for topic in bag.topics_of(SENSOR_TYPES[sensor]) if not _NOT_A_SENSOR.search(topic)]
+def sensor_candidates(bag: Bag, kind: type[Sensor]) -> list[str]:
+    return [topic for topic in bag.topics_of(*kind.message_types) if not _NOT_A_SENSOR.search(topic)]
 
 
 def truth_topic(bag: Bag, name: str | None) -> str | None:

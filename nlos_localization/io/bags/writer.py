@@ -8,12 +8,22 @@ import sqlite3
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import reduce
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
-from rosbags.interfaces import Connection, Qos, QosDurability, QosHistory, QosLiveliness, QosReliability, QosTime
+from rosbags.interfaces import (
+    Connection,
+    Nodetype,
+    Qos,
+    QosDurability,
+    QosHistory,
+    QosLiveliness,
+    QosReliability,
+    QosTime,
+)
 from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
 
@@ -26,7 +36,8 @@ from nlos_localization.io.atomic import atomic_path
 from nlos_localization.io.bags.storage import is_misread_as_uri
 from nlos_localization.io.parameters import NODE_NAME, write_parameters
 from nlos_localization.io.radios.lines import difference_line
-from nlos_localization.measurements import Imu, Measurement, Range, RangeDifference
+from nlos_localization.measurements import Imu, Measurement, Odometry, Range, RangeDifference
+from nlos_localization.measurements.registry import kind_of
 from nlos_localization.settings import Settings
 from nlos_localization.site.floor_plan import FloorPlan
 
@@ -67,21 +78,22 @@ def bag_writer(
             folder = Path(elsewhere, "bag")
         try:
             with Writer(folder, version=8, storage_plugin=storage) as writer:  # Humble does not read version 9
-                yield BagWriter(writer, settings)
+                yield (bag := BagWriter(writer, settings))
         except sqlite3.OperationalError as error:
             raise InputError(f"cannot write {path}: {error}; make room, or choose another place") from None
         if folder != draft:
             shutil.move(folder / f"bag{suffix}", draft)
         elif anchors is not None:
             write_anchors(folder / "anchors.csv", anchors)
-            write_parameters(folder / "params.yaml", settings)
+            write_parameters(folder / "params.yaml", Settings({**settings, **bag.topics}))
 
 
 class BagWriter:
     """Each message is recorded at its stamp, on the topic that the node has for it."""
 
     def __init__(self, writer: Writer, settings: Settings) -> None:
-        self._writer = writer
+        self._writer, self._settings = writer, settings
+        self.topics: dict[str, str] = {}  # the settings without which some of its topics would not be read
         self._map, self._odom, self._body = (settings[f"{name}_frame"] for name in ("map", "odom", "base_link"))
         self._imu_frame = "imu_link" if "imu.rpy" in settings or "imu.position" in settings else self._body
         self._tags = settings["tags.ids"]
@@ -112,11 +124,13 @@ class BagWriter:
                 _UNKNOWN[:9],
             )
             self._write("imu/data", t, message)
-        else:
+        elif isinstance(measurement, Odometry):
             x, y, yaw = pose
             own_pose = self._pose((x, y, 0.0), from_yaw(yaw))
             twist = (measurement.vx, measurement.vy, 0.0, 0.0, 0.0, measurement.wz)
             self._write("odom", t, self._odometry(self._header(t, self._odom), own_pose, twist))
+        else:
+            self._add_by_sensor(measurement)
 
     def add_floor_plan(self, t: float, plan: FloorPlan) -> None:
         (x, y, yaw), header = plan.origin, self._header(t, self._map)
@@ -138,6 +152,42 @@ class BagWriter:
         self._write(f"{NODE_NAME}/odometry", estimate.t, odometry)
         self._write(f"{NODE_NAME}/pose", estimate.t, self._types.PoseWithCovarianceStamped(header, odometry.pose))
         self._write("tf", estimate.t, self._types.TFMessage([stamped]))
+
+    def _add_by_sensor(self, measurement: Measurement) -> None:
+        """As the message that its sensor makes of it."""
+        kind = kind_of(measurement.__class__)
+        fields = kind.to_message(measurement)
+        if fields is None or kind.message_types[0] not in self._store.types:
+            raise InputError(f"the {kind.name} input has no standard message to write to a bag: write a recording")
+        message = self._blank(kind.message_types[0])
+        if hasattr(message, "header"):
+            message.header = self._header(measurement.t, self._map if kind.needs_no_anchors() else self._body)
+        for path, value in fields.items():
+            *parents, leaf = path.split(".")
+            parent = reduce(getattr, parents, message)
+            blank = getattr(parent, leaf)
+            setattr(parent, leaf, np.array(value, blank.dtype) if isinstance(blank, np.ndarray) else value)
+        setting = f"{kind.name}.topic"
+        pattern = self.topics[setting] = self._settings[setting] or kind.default_topic or kind.name
+        for name in ("anchor", "tag"):
+            pattern = pattern.replace(f"{{{name}}}", str(getattr(measurement, name, None)))
+        self._write(pattern.lstrip("/"), measurement.t, message)
+
+    def _blank(self, type_name: str) -> Any:
+        """A message of this type, with zeros and empty text in all its fields."""
+        fields = self._store.fielddefs[type_name][1]
+        return self._store.types[type_name](*(self._blank_field(*description) for _, description in fields))
+
+    def _blank_field(self, node: Nodetype, details: Any) -> Any:
+        if node == Nodetype.NAME:
+            return self._blank(details)
+        if node == Nodetype.BASE:
+            return "" if details[0] == "string" else 0
+        (item_node, item), length = details
+        count = length if node == Nodetype.ARRAY else 0
+        if item_node == Nodetype.BASE and item[0] != "string":
+            return np.zeros(count, "uint8" if item[0] in ("byte", "char") else item[0])
+        return [self._blank_field(item_node, item) for _ in range(count)]
 
     def _write(self, topic: str, t: float, message: Any, offered: Sequence[Qos] = ()) -> None:
         name = message.__msgtype__

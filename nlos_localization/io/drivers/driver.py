@@ -189,7 +189,7 @@ def make_driver(
     if name == "String" and not described:
         return LineParser(settings, anchors)
     if name in POSITION_TYPES and not described:
-        return PositionDriver(name)
+        return PositionDriver(name, settings)
     return Driver(type_name, settings, anchors, example, topic)
 
 

@@ -2,43 +2,34 @@
 
 from __future__ import annotations
 
-import math
 from collections import Counter
-from operator import attrgetter
 from typing import Any
 
 from nlos_localization.io.anchors import Anchors
-from nlos_localization.io.messages import seconds, xyz
-from nlos_localization.measurements import Position
+from nlos_localization.io.drivers.topics import match_topic
+from nlos_localization.io.messages import stamp_of
+from nlos_localization.measurements import Position, Topic
+from nlos_localization.measurements.position import PositionSensor, metres_per_unit
+from nlos_localization.settings import Settings
 
-POSITION_TYPES = {
-    "PoseWithCovarianceStamped": "pose.pose.position",
-    "PoseStamped": "pose.position",
-    "PointStamped": "point",
-}
+POSITION_TYPES = {name.rpartition("/")[2]: name for name in PositionSensor.message_types}  # by their short names
 
 
 class PositionDriver:
-    """The orientation is not used: a radio has none to give."""
-
     description = {"anchor": "header.frame_id", "unit": "m"}
     carries_anchors = True  # in that it needs none
 
-    def __init__(self, short_name: str) -> None:
-        self._point = attrgetter(POSITION_TYPES[short_name])
+    def __init__(self, short_name: str, settings: Settings) -> None:
+        metres_per_unit(settings)  # refuses a wrong unit at once
+        self._type, self._settings = POSITION_TYPES[short_name], settings
         self.dropped: Counter[str] = Counter()
         self.notes: list[str] = []
         self.anchors: Anchors = {}
 
     def ranges(self, message: Any, receipt_time: float, topic: str = "") -> list[Position]:
-        x, y, z = xyz(self._point(message))
-        if x == y == z == 0.0:
+        ids = match_topic(self._settings["driver.topic"], topic) or {}
+        source = Topic(topic, self._type, self._settings, ids)
+        positions = PositionSensor.from_message(message, stamp_of(message) or receipt_time, source)
+        if not positions:
             self.dropped["zero"] += 1
-            return []
-        covariance = getattr(getattr(message, "pose", None), "covariance", None)
-        variance = 0.0 if covariance is None else 0.5 * float(covariance[0] + covariance[7])
-        return [
-            Position(
-                seconds(message.header.stamp) or receipt_time, x, y, z, math.sqrt(variance) if variance > 0.0 else None
-            )
-        ]
+        return positions

@@ -18,12 +18,14 @@ from nlos_localization.diagnostics.status import InputStatus, Problem, Status
 from nlos_localization.io.anchors import anchors_from_settings
 from nlos_localization.io.bridge import Bridge, OdomPose, Reference
 from nlos_localization.io.live import SAME_CLOCK, LiveLocalizer
+from nlos_localization.io.messages import has_stand_in
 from nlos_localization.measurements import Measurement
 from nlos_localization.ros.conversions import read_initial_pose
 from nlos_localization.ros.diagnostics import Reporter
 from nlos_localization.ros.localization.floor_plan_input import FloorPlanInput
-from nlos_localization.ros.localization.motion_inputs import HeightInput, ImuInput, Mountings, OdomInput
+from nlos_localization.ros.localization.motion_inputs import ImuInput, OdomInput
 from nlos_localization.ros.localization.pose_saver import PoseSaver
+from nlos_localization.ros.localization.sensor_input import Mountings, SensorInput, other_inputs
 from nlos_localization.ros.localization.steady_outputs import SteadyOutputs
 from nlos_localization.ros.outputs import Outputs, TFMessage, frame
 from nlos_localization.ros.polling import Inbox, Intake, PolledClock
@@ -51,20 +53,21 @@ class Pipeline:
         self._saver = PoseSaver(settings, self._configured) if settings["saved_pose_file"] else None
         if reference := earlier or (self._saver and self._saver.load()):
             self._bridge.start_from(reference)
-        self._imu = ImuInput(node, settings) if settings["imu.enabled"] else None
-        uses_odom = settings["odom.enabled"] or settings["tf_mode"] == "map_to_odom"
-        self._odom = OdomInput(node, settings, clock) if uses_odom else None
         self._mountings = Mountings(node)
+        self._imu = ImuInput(node, settings, self._mountings) if settings["imu.enabled"] else None
+        uses_odom = settings["odom.enabled"] or settings["tf_mode"] == "map_to_odom"
+        self._odom = OdomInput(node, settings, self._mountings, clock) if uses_odom else None
         by_topic = settings["floor_plan.enabled"] and not settings["floor_plan_file"]
         self._floor_plan = FloorPlanInput(node, settings, self.localizer.set_floor_plan) if by_topic else None
         self._outputs, self._reporter = Outputs(node, settings), Reporter(node, settings)
         self._steady = SteadyOutputs(node, settings)
-        self._height = HeightInput(node, settings) if settings["height.topic"] and settings["height.enabled"] else None
-        self._motion = {
-            name: each for name, each in (("imu", self._imu), ("odom", self._odom), ("height", self._height)) if each
-        }
-        self._readers = {each.inbox: each for each in self._motion.values()}
-        self._ranges: Any = (PortInput if settings["driver.port"] else RangeInput)(node, settings, self._configured)
+        self._sensors: list[SensorInput] = [each for each in (self._imu, self._odom) if each]
+        self._sensors += other_inputs(node, settings, self._mountings)
+        self._ranges: Any
+        if settings["driver.port"]:
+            self._ranges = PortInput(node, settings, self._configured)
+        else:
+            self._ranges = RangeInput(node, settings, self._configured, optional=has_stand_in(settings))
         self._intake = Intake()
         self._mounted: tuple[Any, ...] = ()
         self._jumped = self._drawn = self._published = -math.inf
@@ -115,7 +118,8 @@ class Pipeline:
 
     def tick(self) -> None:
         self._read_clock()
-        self._ranges.discover()
+        for each in (self._ranges, *self._sensors):
+            each.discover()
         self._take_inputs()
         if self._odom and self._odom.transforms:
             self._odom.transforms.take(self._mountings)
@@ -138,7 +142,7 @@ class Pipeline:
         return self._bridge.is_waiting and time.monotonic() < self._hushed_until
 
     def _inboxes(self) -> list[Inbox]:
-        return [*self._readers, *self._ranges.inboxes]
+        return [inbox for each in (*self._sensors, self._ranges) for inbox in each.inboxes]
 
     def _read_clock(self) -> None:
         had_time = self._clock.now > 0.0
@@ -162,13 +166,14 @@ class Pipeline:
     def _take_inputs(self) -> None:
         real, now = time.monotonic(), self._clock.now
         horizon = now + _LAP_OVERLAP if now - self._jumped < _LAP_OVERLAP else math.inf
+        readers = {inbox: each for each in self._sensors for inbox in each.inboxes}
         for system_time, data, inbox in self._intake.batch(self._inboxes()):
             if (message := inbox.decode(data)) is None:
                 continue
             receipt, self._has_input, self._heard = self._clock.receipt(system_time), True, real
             measurements: Sequence[Measurement]
-            if reader := self._readers.get(inbox):
-                measurements = reader.readings(message, receipt)
+            if reader := readers.get(inbox):
+                measurements = reader.read(message, receipt, inbox)
             else:
                 measurements = self._ranges.read(message, receipt, inbox)
                 if not self.localizer.started:
@@ -178,7 +183,7 @@ class Pipeline:
                     inbox.dropped["previous_lap"] += 1
                 else:
                     self.localizer.add(measurement, self._clock.no_earlier_than(measurement.t))
-        frames = (self._mountings.version, self._ranges.frame, *(each.frame for each in self._motion.values()))
+        frames = (self._mountings.version, self._ranges.frame, *(each.frame for each in self._sensors))
         if frames != self._mounted:
             self._mounted = frames
             self._adopt_site()
@@ -186,7 +191,7 @@ class Pipeline:
     def _adopt_site(self) -> None:
         """Take on the mountings of /tf_static, and the anchors in the messages if none are configured."""
         if self._odom:
-            self._odom.mount(self._mountings)
+            self._odom.mount()
         mountings = self._mountings.settings(self.settings, self._imu.frame if self._imu else "", self._ranges.frame)
         try:
             self.localizer.adopt(self._configured or self._ranges.carried_anchors, mountings)
@@ -249,9 +254,9 @@ class Pipeline:
         status, extend = self.localizer.status(self._clock.now), self._reporter.extended
         inputs = dict(status.inputs)
         inputs["range"] = extend("range", inputs["range"], self._ranges.dropped, self._range_problems())
-        for name, each in self._motion.items():
-            inputs[name] = extend(
-                name, inputs.get(name, InputStatus(0, {}, 0.0)), each.dropped, each.problems(self._mountings)
+        for each in self._sensors:
+            inputs[each.name] = extend(
+                each.name, inputs.get(each.name, InputStatus(0, {}, 0.0)), each.dropped, each.problems()
             )
         return replace(status, inputs=inputs, problems=(*status.problems, *self._own_problems()))
 
