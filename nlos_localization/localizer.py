@@ -181,8 +181,8 @@ class Localizer:
             sensor.counter.drop(reason, report)
         else:
             self._supervisor.add(sensor, measurement, report)
-            if not report and sensor.locates:
-                self._health.note_position(measurement.t)
+            if not (report or sensor.is_control):
+                self._health.note_unreported(sensor, measurement.t)
 
     def _review(self, t: float) -> None:
         self._supervisor.review(t)

@@ -62,6 +62,13 @@ class State:
             self._processes[name] = variance, time, may_grow
         return self.blocks[name]
 
+    def forget_grown_errors(self) -> None:
+        """Put the processes that may grow back to their priors."""
+        for name, (variance, _, may_grow) in self._processes.items():
+            if may_grow:
+                block = self.blocks[name]
+                self.replace(block, 0.0, variance * np.eye(block.stop - block.start))
+
     def advance_processes(self, dt: float) -> None:
         for name, (variance, time, may_grow) in self._processes.items():
             block, keep = self.blocks[name], math.exp(-dt / time)

@@ -34,14 +34,14 @@ DROP_REASONS = {
     "implausible": Entry("the value is beyond any robot's motion", "Check the driver and its units"),
     "frozen": Entry("the reading repeats an old value", "Check that the anchor answers, and restart it or the driver"),
     "no_reading": Entry(
-        "the value is exactly zero, which a sensor sends when it has no reading",
+        "the value is one that sensors send when they have no reading, such as zero",
         "Check that the sensor has a fix, and that it is within its reach",
     ),
     "duplicate": Entry("the same measurement came before", "Look for two publishers or relays of the topic"),
     "unknown_anchor": Entry("the anchor is not configured", "Add it to the anchors, spelt as the driver does"),
     "other_tag": Entry("the tag is not in tags.ids", "If it is on this robot, add it to tags.ids"),
     "disabled": Entry("the input is switched off", "Set its parameter enabled, such as imu.enabled, to use it"),
-    "withheld": Entry("the IMU's readings make no sense as configured", "Follow the IMU's other diagnostic"),
+    "withheld": Entry("the readings make no sense as configured", "Follow the input's other diagnostic"),
     "bad_stamp": Entry("the stamp is not a time in seconds", "Check the stamp's field and unit"),
     "stuck_stamp": Entry("the stamp does not advance", "Check that the driver sets it, and that /clock runs"),
     "future": Entry("the stamp is far ahead of the others", "Check the clock of the computer that stamps it"),
@@ -86,6 +86,10 @@ PROBLEMS = {
     "input_frozen": Entry(
         "The {input} input keeps reading exactly {value}, so it is not used until that changes",
         "A sensor may repeat its last value while it has no fix: check it, and restart it or its driver",
+    ),
+    "input_disagrees": Entry(
+        "The {input} input contradicts {rest}",
+        "Check its unit (mm and cm are common), its frame and its offset, and that the sensor works",
     ),
     "unreadable_input": Entry(
         "A measurement of the {input} input cannot be read: {reason}",

@@ -76,8 +76,12 @@ class Health:
         if report.reference:
             self._monitor.note(report.reference)
 
-    def note_position(self, t: float) -> None:
-        self._used = t
+    def note_unreported(self, sensor: Sensor, t: float) -> None:
+        """Take a measurement that the tracker has been given, of a kind without reports."""
+        if self._supervisor.tracker.agreement.withholds(sensor.name):
+            sensor.counter.drop("withheld")
+        elif sensor.locates:
+            self._used = t
 
     def clock_went_back(self, t: float, jump: float) -> None:
         self._monitor.forget()
@@ -186,6 +190,7 @@ class Health:
         particular = [*stream.sensor.shared_problems(t), *stream.sensor.problems()]
         yield from particular
         yield from self._supervisor.tracker.findings.of_input(name)
+        yield from self._supervisor.tracker.agreement.problems(name)
         if stream.sensor is self._imu:
             yield from self._slope.problems(t)
         for reason in counter.notable_reasons(t):

@@ -72,6 +72,9 @@ class Initializer:
     def hear_height(self, t: float, z: float) -> None:
         self._measured_height = t, z
 
+    def forget_height(self) -> None:
+        self._measured_height = -math.inf, 0.0
+
     def first_fixes(self, t: float, errors: RangeErrors, assumes: Assumptions) -> list[Fix]:
         """Once every anchor in view has answered; with too few for a position, by another sensor's fixes."""
         names = self.in_view(t)
@@ -112,10 +115,14 @@ class Initializer:
 
     def height(self, t: float, names: list[str]) -> HeightPrior:
         """Of a tag that hears these anchors."""
+        if self._height is None and self.has_height(t):
+            return HeightPrior(self._measured_height[1], _MEASURED_HEIGHT)
+        return self.usual_height(names)
+
+    def usual_height(self, names: list[str]) -> HeightPrior:
+        """Likewise, without a measured height."""
         if self._height is not None:
             return HeightPrior(self._height, 0.0)
-        if self.has_height(t):
-            return HeightPrior(self._measured_height[1], _MEASURED_HEIGHT)
         site = self._site
         heights = [site.anchors[name][Z] for name in names]
         cost = -math.log(self._constants.bank.unusual_side if site.side_is_a_guess else _RULED_OUT)

@@ -41,6 +41,7 @@ class PositionMonitor:
 
     def fix_if_diverged(self, state: State) -> Fix | None:
         if (fix := self.fix(state.t)) is None:
+            self._since, self.spread = math.inf, 0.0
             return None
         kinematics, age = state.kinematics, state.t - self._latest[_KEPT // 2][0]
         apart = fix.position - kinematics.point(state.mean, next(iter(kinematics.arms.values())), -age)[0][:3]

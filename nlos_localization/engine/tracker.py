@@ -19,6 +19,7 @@ from nlos_localization.core.kinematics import INERTIAL
 from nlos_localization.core.observation import Observation
 from nlos_localization.core.results import Estimate, LinkReport
 from nlos_localization.core.state import State
+from nlos_localization.engine.agreement import AgreementMonitor
 from nlos_localization.engine.divergence import DivergenceMonitor
 from nlos_localization.engine.hypotheses.hypothesis import Assumptions, Hypothesis
 from nlos_localization.engine.hypotheses.manager import HypothesisManager
@@ -70,6 +71,7 @@ class Tracker:
         self.has_rivals = self._filter.hypotheses > 1
         spread = self._constants.bank.fix_error if self.has_rivals else _LONE_FIX_ERROR
         self._initializer = Initializer(site, settings, self._predictor.tags, spread)
+        self.agreement = AgreementMonitor(self._initializer)
         self._manager = HypothesisManager(settings, site, self._filter, self._predictor, self._initializer)
         self._bank, self.findings = self._manager.bank, self._manager.findings
         # Rivals find the way back by themselves, for as long as the ranges' history serves them.
@@ -131,8 +133,14 @@ class Tracker:
         if report.reference and isinstance(self._filter, EpochAdapter):
             report.status = "unsupported"
             return
-        if self.log is not None and isinstance(sensor, RangeSensor):
-            self.reports.append(report)
+        if isinstance(sensor, RangeSensor):
+            if self.log is not None:
+                self.reports.append(report)
+        elif state := self.state:
+            self.agreement.note(sensor, measurement, state, has_links=report.reference is not None)
+            if self.agreement.withholds(sensor.name):
+                report.status = "withheld"
+                return
         sensor.tell(measurement, self._initializer)
         if sensor.locates:
             self._last_observed = t
@@ -348,7 +356,10 @@ class Tracker:
     def _review(self, state: State, controls: Controls) -> None:
         dt, self._last_check = self._last_observed - self._last_check, self._last_observed
         positions = self._initializer.positions
-        if (fix := positions.fix_if_diverged(state)) and not self._initializer.in_view(state.t):
+        if by_ranges := self.agreement.review(state):
+            self._forget_misleading_input(state)
+            self._start_at(state.t, [by_ranges])
+        elif (fix := positions.fix_if_diverged(state)) and not self._initializer.in_view(state.t):
             self._start_at(state.t, [fix])
         elif self._monitor is None:
             if self._manager.review(self._last_observed, dt, controls):
@@ -357,6 +368,12 @@ class Tracker:
                 self._doubts.append((state.t, self._manager.margin, self._bank.spread()))
         elif fix := self._monitor.relocalize_if_diverged(state, self.range_errors()):
             self._start_at(state.t, [fix])
+
+    def _forget_misleading_input(self, state: State) -> None:
+        """A sensor has led the track astray, and the ranges' learnt offsets have taken up the difference."""
+        self._initializer.forget_height()
+        if self._filter.variants:
+            self._filter.assume(state, self._filter.variants[self.assumptions().variant])
 
     def _predict(self, hypothesis: Hypothesis, controls: Controls) -> None:
         predictor, state, assumes = self._predictor, hypothesis.state, hypothesis.assumes

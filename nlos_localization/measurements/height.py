@@ -16,6 +16,7 @@ from nlos_localization.measurements.messages import Topic
 from nlos_localization.site.anchors import Site
 
 _HIGHEST = 1e4  # m
+_NO_ECHO = -1.0  # what many drivers give for no reading
 _BLIND_ZONE = 0.35  # m: many rangefinders read one value for all that is nearer, as when the drone has landed
 
 
@@ -56,6 +57,8 @@ class HeightSensor(Sensor):
         return {"range": measurement.height}
 
     def reject_reason(self, measurement: Height) -> str:
+        if measurement.height == _NO_ECHO:
+            return "no_reading"
         return "implausible" if abs(measurement.height) > _HIGHEST else ""
 
     def may_hold(self, measurement: Height) -> bool:

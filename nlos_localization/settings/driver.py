@@ -43,7 +43,7 @@ DRIVER: tuple[Setting, ...] = (
         "",
         "Path of that reference's id. previous: the anchor in the slot before. tdoa2: the one before in a ring of 8.",
     ),
-    Setting("driver.unit", "", "Unit of the range: m, cm or mm."),
+    Setting("driver.unit", "", "Unit of the range, or of a radio's own position: m, cm or mm."),
     Setting("driver.anchor", "", "Path of the anchor's id; index: its slot in the array; topic: the topic names it."),
     Setting("driver.slot_ids", (), "The anchor in each slot, where driver.anchor is index. Empty: 0, 1, 2 and so on."),
     Setting("driver.tag", "", "Path of the tag's id. none, here and below: leave out the preset's."),

@@ -149,7 +149,7 @@ def _positions(paths: list[list[str]]) -> list[ColumnGroup]:
     found = named_columns(leaves, [*XYZ, _FIELDS[0]._replace(aliases=("id", "anchor_id", "name"))])
     if "anchor" in found or not all(len(found.get(axis, ())) == 1 for axis in "xy"):
         return []
-    wanted = (*XYZ, Column("stddev", RANGE.units))
+    wanted = (*XYZ, Column("stddev", RANGE.units), TAG)
     return [ColumnGroup({placed.column.name: placed for placed in place_columns(leaves, wanted)}, {})]
 
 

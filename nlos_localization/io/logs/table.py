@@ -83,9 +83,11 @@ class TableLog:
         """The columns to read, each with its unit: that of the header, or else driver.unit."""
         placed = [with_stated_unit(each, layout.header_rows) for each in (self._time, self._counter) if each]
         for number, channel in enumerate(self._channels):
+            is_position = channel.columns.keys().isdisjoint(("range", "difference"))
+            lengths = ("x", "y", "z", "stddev") if is_position else ("range", "difference")
             for name, each in channel.columns.items():
                 each = with_stated_unit(each, layout.header_rows)
-                if name in ("range", "difference") and not each.unit:
+                if name in lengths and not each.unit:
                     each = each._replace(factor=LENGTH.get(self._settings["driver.unit"], 1.0))
                 placed.append(each._replace(column=each.column._replace(name=f"{name} {number}", required=False)))
         placed += [each for export in self._exports for each in export.placed()]
@@ -136,9 +138,10 @@ class TableLog:
         value = next(iter(cells.values()))
         if math.isnan(value):  # another channel's row
             return None
+        tag = self._tag_id(_id(cells.get("tag", ""))) or None
         if "anchor" not in cells:
-            return Position(t, cells["x"], cells["y"], cells.get("z"), cells.get("stddev"))
-        anchor, tag = self._anchor_id(_id(cells["anchor"])), self._tag_id(_id(cells.get("tag", ""))) or None
+            return Position(t, cells["x"], cells["y"], cells.get("z"), cells.get("stddev"), tag)
+        anchor = self._anchor_id(_id(cells["anchor"]))
         if "range" in cells and {"x", "y", "z"} <= cells.keys():
             self._heard.add(anchor, (cells["x"], cells["y"], cells["z"]))
         if value == 0.0 and ("range" in cells or is_sampled):
