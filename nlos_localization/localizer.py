@@ -68,6 +68,11 @@ class Localizer:
         """The newest stamp that was accepted. It goes back when the ranges' clock does."""
         return self._timeline.now if self._timeline.now > -math.inf else None
 
+    @property
+    def last_used(self) -> float:
+        """The stamp of the latest range, position or the like that was not dropped; -inf before any."""
+        return self._health.used
+
     def add(self, measurement: Measurement) -> list[LinkReport]:
         """Take one measurement, however bad. Returns the reports now complete: one a range or
         difference, in input order."""

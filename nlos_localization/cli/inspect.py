@@ -65,7 +65,8 @@ def run(arguments: Namespace) -> None:
     measurements = list(islice(source.measurements(), EXAMINED))
     found += map(Finding, source.faults)
     found += _examine(source, measurements)
-    if source.anchors and not any(finding.remedy.keys() - overrides.keys() for finding in found):  # else misread
+    can_track = source.anchors or source.accept_positions()
+    if can_track and not any(finding.remedy.keys() - overrides.keys() for finding in found):  # else misread
         found += input_checks.check_track(measurements[:TRACKED], source.anchors, source.settings)
     _comment("", *(f"Note: {note}" for note in source.notes if note not in source.faults), *[""] * bool(source.notes))
     _comment("What looks wrong:" if found else "Nothing looks wrong.", *(f"- {finding.text}" for finding in found), "")
@@ -94,6 +95,8 @@ def _examine(source: RecordedSource, measurements: list[Measurement]) -> Iterato
     if ranges or not stand_ins:
         unit = source.driver().description["unit"] if isinstance(source, BagInput) and source.range_topics else None
         yield from input_checks.check_ranges(ranges, source.anchors, source.settings, unit)
+    for kind in kinds:
+        yield from input_checks.check_tags(kind.label or kind.name, by_record[kind.record], source.settings)
     for kind in stand_ins:
         yield from _examine_anchors(kind, by_record[kind.record], source)
     yield from input_checks.check_imu(imu, source.settings) if imu else ()

@@ -172,8 +172,9 @@ PROBLEMS = {
         "Check the silent anchors, or add some: nlos-localization coverage shows where",
     ),
     "blind": Entry(
-        "No range has been used for {quiet:.1f} s, so the pose is a prediction whose covariance grows",
-        "Follow the range input's diagnostic; the track resumes by itself when ranges do",
+        "No range has been used for {quiet:.1f} s, nor anything in its place, so the pose is a prediction whose "
+        "covariance grows",
+        "Follow the inputs' diagnostics; the track resumes by itself when they do",
         severe=True,
     ),
     "heading_unknown": Entry(

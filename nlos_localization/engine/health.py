@@ -52,7 +52,7 @@ class Health:
         self._expected = {"range"} | {name.partition(".")[0] for name in settings}  # inputs that the user has set up
         self._expected -= {stream.sensor.name for stream in streams if not stream.sensor.enabled}
         self._began = math.inf
-        self._used = -math.inf  # the stamp of the last range that was used
+        self.used = -math.inf  # the stamp of the last range that was used, or of what stands in for one
         self._flow_start = self._flow_end = -math.inf  # of the latest unbroken run of ranges through the tracker
         self._restarts = self._failures = self._times_moved = 0
         self._events: dict[str, tuple[float, Problem]] = {}  # by code
@@ -62,7 +62,7 @@ class Health:
         """Take a report that the tracker has completed."""
         t = report.t
         if report.status == "used":
-            self._used = t
+            self.used = t
             priors = self._site.priors
             if (priors.site_map or priors.floor_plan) and (state := self._supervisor.tracker.state):
                 for link in filter(None, (report, report.reference)):
@@ -81,11 +81,11 @@ class Health:
         if self._supervisor.tracker.agreement.withholds(sensor.name):
             sensor.counter.drop("withheld")
         elif sensor.locates:
-            self._used = t
+            self.used = t
 
     def clock_went_back(self, t: float, jump: float) -> None:
         self._monitor.forget()
-        self.next_review, self._began, self._used = -math.inf, t, -math.inf
+        self.next_review, self._began, self.used = -math.inf, t, -math.inf
         self._restarts = self._supervisor.restarts
         self._events = {"clock_jump": (t, problem("clock_jump", jump=jump))}
         for stream in self._streams.values():
@@ -96,7 +96,7 @@ class Health:
     def clock_went_forward(self, t: float, step: float) -> None:
         """No time has passed for the inputs, so none of them has been silent."""
         self._monitor.forget()
-        self._began, self._used = self._began + step, self._used + step
+        self._began, self.used = self._began + step, self.used + step
         self._events = {"clock_stepped": (t, problem("clock_stepped", step=step))}
         for stream in self._streams.values():
             stream.counter.heard += step
@@ -108,7 +108,8 @@ class Health:
         driven = self._ranges.odometer()
         for stream in self._streams.values():
             stream.counter.review(t)
-            stream.sensor.repeats.review(t, driven)
+            if stream.sensor.repeats.channels:
+                stream.sensor.repeats.review(t, driven)
             stream.sensor.review(t, driven)
         tracker = self._supervisor.tracker
         if self._flat:
@@ -167,7 +168,8 @@ class Health:
         return self._seen | new if new else self._seen
 
     def _anchor_problems(self) -> dict[str, Problem]:
-        frozen = [each for stream in self._streams.values() for each in stream.sensor.frozen_anchors().items()]
+        sensors = [stream.sensor for stream in self._streams.values() if stream.sensor.repeats.channels]
+        frozen = [each for sensor in sensors for each in sensor.frozen_anchors().items()]
         found = self._monitor.problems() | self._supervisor.tracker.findings.of_anchors()
         return found | {name: problem("anchor_frozen", anchor=name, value=at) for name, at in frozen}
 
@@ -213,8 +215,8 @@ class Health:
                 yield problem("ranges_disagree")
         if not tracker.motion_model and t - self._began > OLDEST and (heard := self._monitor.in_view(-math.inf))[2:]:
             yield problem("no_fix", count=len(heard))
-        if tracker.motion_model and self._timeout < t - self._used < math.inf:
-            yield problem("blind", quiet=t - self._used)
+        if tracker.motion_model and self._timeout < t - self.used < math.inf:
+            yield problem("blind", quiet=t - self.used)
         of_site = {"flat_geometry": tracker.height_unobservable, "line_geometry": self._site.in_line}
         yield from (problem(code) for code, holds in of_site.items() if holds)
         if not self._ranges.misfit:

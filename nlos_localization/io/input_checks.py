@@ -30,6 +30,10 @@ _SHOWN_BY_A_TRACK = (
     "odom_disagrees",
     "anchors_coincide",
     "impossible_difference",
+    "input_disagrees",
+    "input_frozen",
+    "anchor_frozen",
+    "no_reading",
 )
 _ACCELERATION_UNITS = {unit: ACCELERATION[unit] for unit in ("g", "mg")}
 
@@ -82,10 +86,13 @@ def check_ranges(ranges: Sequence[Range], anchors: Anchors, settings: Settings, 
     yield from check_heard(groups, anchors)
     if frozen := [name for name, group in groups.items() if len(group) > 20 and len({r.range for r in group}) == 1]:
         yield Finding(f"ranges: those to {listed(frozen)} never change, so the driver may be repeating an old value")
-    tags = sorted({reading.tag for reading in ranges if reading.tag is not None})
+
+
+def check_tags(label: str, measurements: Iterable[Measurement], settings: Settings) -> Iterator[Finding]:
+    tags = sorted({tag for each in measurements if (tag := getattr(each, "tag", None)) is not None})
     if len(tags) > 1 and not settings["tags.ids"]:
         yield Finding(
-            f"tags: ranges come from {listed(tags)}, and only the first is listed below; "
+            f"tags: {label} come from {listed(tags)}, and only the first is listed below; "
             "list all that are on this robot, each with its position",
             {"tags.ids": tags[:1], f"tags.{tags[0]}.position": (0.0, 0.0, 0.0)},
         )

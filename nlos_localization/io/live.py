@@ -56,17 +56,16 @@ class LiveLocalizer:
         return 0.0 if self._newest is None else self._receipt - self._newest
 
     def add(self, measurement: Measurement, now: float) -> None:
-        kind = kind_of(measurement.__class__)
-        if self.localizer is None and kind.needs_no_anchors():
+        if self.localizer is None and (kind := kind_of(measurement.__class__)).needs_no_anchors():
             self._given = Settings({f"{kind.name}.enabled": True, **self._given})
             self._settings = Settings({**self._given, **self._settings})
             self.localizer = self._new_localizer({}, self._settings)
             self._repeat_given_pose()
         if self.localizer is None:
             return
+        last_used = self.localizer.last_used
         reports = self.localizer.add(measurement)
-        has_no_reports = kind.locates and (kind.needs_no_anchors() or not kind.from_radio)
-        if has_no_reports or (reports and reports[-1].status in ("used", "starting")):
+        if self.localizer.last_used > last_used or (reports and reports[-1].status in ("used", "starting")):
             self._former, self._ranged = None, now
         if self.follower:
             self.follower(self.localizer, reports)

@@ -85,6 +85,7 @@ class Sensor:
         self._readings = ReadingMonitor(self.locates, self.needs_no_anchors(), lambda: self.odometer())
         self.repeats: RepeatMonitor = self._readings
         self._id_fields = [name for name in _ID_FIELDS if name in self.record._fields]
+        self._anchor_fields = [name for name in _ANCHOR_FIELDS if name in self.record._fields]
         self._failure: tuple[float, str] | None = None  # when `reject_reason` last raised, and what
 
     # Settings, tables and messages
@@ -138,14 +139,15 @@ class Sensor:
             return measurement, None, "disabled"
         if not self._id_fields:
             return measurement, None, ""
-        ids = {name: str(value) for name in self._id_fields if (value := getattr(measurement, name)) is not None}
+        for field in self._id_fields:
+            if not isinstance(value := getattr(measurement, field), (str, type(None))):
+                measurement = measurement._replace(**{field: str(value)})
         # Another robot's stamps must not move this one's time.
-        return measurement._replace(**ids), None, "" if self.ids.is_ours(ids.get("tag")) else "other_tag"
+        return measurement, None, "" if self.ids.is_ours(getattr(measurement, "tag", None)) else "other_tag"
 
     def check(self, measurement: Any) -> str:
         """In the order of the stamps: why it must be dropped, or nothing. These are the checks of every kind."""
-        anchors = self.anchors_of(measurement)
-        if not all(map(self.ids.knows, anchors)):
+        if not all(map(self.ids.knows, self.anchors_of(measurement))):
             return "unknown_anchor"
         self.ids.any_passed = True
         try:
@@ -158,7 +160,7 @@ class Sensor:
         except Exception as error:
             self._failure = measurement.t, describe(error)
             return "unreadable"
-        channel = self._channel(measurement)
+        channel = tuple(self._anchors_in(measurement)), getattr(measurement, "tag", None)
         if not self.is_control and self._readings.is_placeholder(channel, measurement.t, reading):
             return "no_reading"
         return self._readings.check_reading(channel, measurement.t, reading, may_hold)
@@ -177,8 +179,7 @@ class Sensor:
 
     def anchors_of(self, measurement: Any) -> list[str]:
         """Those that it mentions, which must be configured."""
-        names = (getattr(measurement, field, None) for field in _ANCHOR_FIELDS)
-        return [name for name in names if name is not None]
+        return self._anchors_in(measurement)
 
     def review(self, t: float, driven: float) -> None:
         """Once a second. `driven` is the distance that any sensor has seen the robot move."""
@@ -212,10 +213,8 @@ class Sensor:
             if channel.frozen
         }
 
-    def _channel(self, measurement: Any) -> tuple[tuple[str, ...], str | None]:
-        """The anchors and the tag. Without tags.ids, several tags stay apart, though they are taken to be one."""
-        names = (getattr(measurement, field, None) for field in _ANCHOR_FIELDS)
-        return tuple(name for name in names if name is not None), getattr(measurement, "tag", None)
+    def _anchors_in(self, measurement: Any) -> list[str]:
+        return [name for field in self._anchor_fields if (name := getattr(measurement, field)) is not None]
 
     # The model
 
@@ -253,7 +252,7 @@ class Sensor:
 
     def renamed(self, measurement: Any, rename: Callable[[str], str]) -> Any:
         """The same, with each anchor that it mentions renamed."""
-        names = {field: getattr(measurement, field, None) for field in _ANCHOR_FIELDS}
+        names = {field: getattr(measurement, field) for field in self._anchor_fields}
         return measurement._replace(**{field: rename(name) for field, name in names.items() if name is not None})
 
     def reversed(self, measurement: Any) -> Any:

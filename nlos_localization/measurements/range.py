@@ -97,7 +97,7 @@ class RangeSensor(Sensor):
         report = LinkReport(t, anchor, value, tag)
         if not self.enabled:
             return measurement, report, "disabled"
-        return measurement, report, "" if tag is None or self.ids.is_ours(tag) else "other_tag"
+        return measurement, report, "" if tag is None or tag in self.tags or self.ids.is_ours(tag) else "other_tag"
 
     def recalibrated(self, offset: Callable[[str], float]) -> RangeSensor:
         """A copy that also takes these offsets off the calibrated ranges."""
@@ -174,7 +174,7 @@ class RangeSensor(Sensor):
     def check(self, measurement: Range) -> str:
         """The checks of every kind, in their shortest form, as this runs for each range."""
         anchor, value, tag = measurement.anchor, measurement.range, measurement.tag
-        if not self.ids.knows(anchor):
+        if anchor not in self._anchors and not self.ids.knows(anchor):
             return "unknown_anchor"
         if not 0.0 < value <= self.max_range:
             return "not_finite" if not math.isfinite(value) else "not_positive" if value <= 0.0 else "too_long"

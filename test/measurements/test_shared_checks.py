@@ -4,13 +4,16 @@ import math
 
 import numpy as np
 import pytest
+from commands import command
 from engine import rig
 from hypothesis import given
 from hypothesis import strategies as st
 
-from nlos_localization import Height, Localizer, Odometry, Position, RangeDifference
+from nlos_localization import Height, Localizer, Odometry, Position, RangeDifference, Settings
 from nlos_localization.io.bags.writer import bag_writer
 from nlos_localization.io.input import open_input
+from nlos_localization.io.live import LiveLocalizer
+from nlos_localization.io.recording import write_recording
 from nlos_localization.measurements.repeats import chance_of_repeat
 
 FLAT = {"two_d_mode": True, "position.enabled": True}
@@ -63,6 +66,20 @@ def test_the_wheels_show_that_smooth_positions_have_frozen_and_carry_the_track()
     localizer, track, codes = run(held(positions(12, noise=0.0), 5, 9), wheels(12), settings=FLAT, anchors={})
     assert codes == {"input_frozen", "blind"} and rig.rmse(track, True, since=4) < 0.2
     assert localizer.status().inputs["position"].problems == ()
+
+
+def test_frozen_positions_are_named_by_inspect_and_do_not_count_as_input_in_the_node(tmp_path, capsys):
+    given = held(positions(7), 3)
+    write_recording(tmp_path / "run", {}, given)
+    (tmp_path / "run/anchors.csv").unlink()
+    assert command("inspect", tmp_path / "run") == 0
+    assert "The position input keeps reading exactly" in capsys.readouterr().out
+
+    live, has_input = LiveLocalizer(Settings(), {}), []
+    for position in given:
+        live.add(position, position.t)
+        has_input.append(live.has_ranges(position.t))
+    assert all(has_input[:30]) and not any(has_input[55:])
 
 
 def test_their_own_noise_shows_that_positions_or_heights_have_frozen():

@@ -52,10 +52,11 @@ def test_odometry_of_another_frame_is_moved_to_the_body(probe):
     set_vector(message.twist.twist.linear, (0.2, -0.9, 0.0))
     set_vector(message.twist.twist.angular, (0.0, 0.0, 0.5))
 
-    wheels = OdomInput(probe, Settings(), clock)
-    wheels.read(message, clock.now)
-    wheels.mount(frames)
-    body = wheels.read(message, clock.now)
+    wheels = OdomInput(probe, Settings(), frames, clock)
+    (inbox,) = wheels.inboxes
+    wheels.read(message, clock.now, inbox)
+    wheels.mount()
+    (body,) = wheels.read(message, clock.now, inbox)
 
     assert (body.vx, body.vy, body.wz) == pytest.approx((1.0, 0.0, 0.5))
     assert wheels.pose.position == pytest.approx((5.0, 3.0, 0.0))

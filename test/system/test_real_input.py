@@ -4,6 +4,7 @@ from itertools import islice
 
 from nlos_localization import Localizer
 from nlos_localization.engine import supervisor
+from nlos_localization.engine.agreement import AgreementMonitor
 from nlos_localization.engine.findings import Findings
 from nlos_localization.io.input import open_input
 
@@ -20,6 +21,7 @@ class Sink:
     def __init__(self, *_, **__):
         self.flush = self.assess = lambda *_: None
         self.offsets, self.findings = lambda: lambda _: 0.0, Findings(0.1, 3)
+        self.agreement = AgreementMonitor(None)
 
     def add(self, _, __, report):
         if report:
