@@ -27,7 +27,7 @@ _ROUNDING = 1e-12  # of a value: less than this is no noise, but the arithmetic 
 _LEAP = 10.0  # usual steps of a channel: a zero that is further from its last reading is none
 
 
-class Channel:
+class ChannelHistory:
     __slots__ = ("driven", "frozen", "newest", "recent", "repeats", "since", "value", "varied")
 
     def __init__(self) -> None:
@@ -53,13 +53,13 @@ class RepeatMonitor:
 
     def __init__(self, follows_motion: bool = True) -> None:
         """`follows_motion`: some value must change when the robot drives."""
-        self.channels: dict[Any, Channel] = {}
+        self.channels: dict[Any, ChannelHistory] = {}
         self.all_constant = False
         self._follows_motion = follows_motion
 
     def check(self, key: Hashable, t: float, value: Hashable) -> str:
         """The reason to drop this value of this channel, or nothing."""
-        channel = self.channels.get(key) or self.channels.setdefault(key, Channel())
+        channel = self.channels.get(key) or self.channels.setdefault(key, ChannelHistory())
         if t > channel.newest:
             channel.newest = t
         elif (t, value) in channel.recent:
@@ -104,7 +104,7 @@ class RepeatMonitor:
         self.all_constant = len(steady) >= max(len(current), 3) and all(each.varied for each in steady)
 
 
-class _Run:
+class _RepeatRun:
     """One channel's present run of equal readings."""
 
     def __init__(self, t: float, driven: float) -> None:
@@ -129,7 +129,7 @@ class ReadingMonitor(RepeatMonitor):
         """`is_position`: every reading must change when the robot drives. `odometer` gives the wheels' distance."""
         super().__init__(follows_motion and not is_position)
         self._is_position, self._odometer = is_position, odometer
-        self._runs: dict[Channel, _Run] = {}
+        self._runs: dict[ChannelHistory, _RepeatRun] = {}
 
     def is_placeholder(self, key: Hashable, t: float, reading: Reading) -> bool:
         """Whether it is all zeros, and too far from the channel's last reading to have been measured."""
@@ -159,9 +159,9 @@ class ReadingMonitor(RepeatMonitor):
         super().review(t, driven)
         self._runs = {each: self._runs[each] for each in self.channels.values() if each in self._runs}
 
-    def _is_stale(self, channel: Channel, t: float) -> bool:
+    def _is_stale(self, channel: ChannelHistory, t: float) -> bool:
         """Whether this repeat is too unlikely to use. It also marks the channel as frozen once that has lasted."""
-        run = self._runs.get(channel) or self._runs.setdefault(channel, _Run(t, self._odometer()))
+        run = self._runs.get(channel) or self._runs.setdefault(channel, _RepeatRun(t, self._odometer()))
         if self._is_position:
             run.follow_wheels(t, self._odometer())
         if channel.repeats == _FROZEN_REPEATS:

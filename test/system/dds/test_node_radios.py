@@ -79,7 +79,8 @@ def test_a_dwm1001_is_woken_needs_no_anchors_and_may_be_unplugged(start, probe, 
         with Dwm1001(tmp_path / "radio", place):
             probe.until(lambda place=place: is_at(poses, *place), "a pose")
             probe.until(lambda: "port_unavailable" not in probe.problems("input range"), "the all-clear")
-    assert lines[-1].data.startswith("@") and "0A01[0.00" in lines[-1].data and node.stop() == 0
+    probe.until(lambda: "0A01[0.00" in lines[-1].data, "the lines, which the poses may have overtaken")
+    assert lines[-1].data.startswith("@") and node.stop() == 0
 
 
 def test_inspect_says_what_is_on_a_port(tmp_path, capsys):
