@@ -81,7 +81,8 @@ class Timeline:
 
     def follow(self, stream: Stream) -> None:
         """Where there are no ranges, what stands in for them is the clock."""
-        if stream is not self._ranges and not self._ranges.counter.received:
+        has_clock = self._ranges.counter.received and self._ranges.sensor.enabled
+        if stream is not self._ranges and stream.sensor.enabled and not has_clock:
             self._others[self._others.index(stream)], self._ranges = self._ranges, stream
 
     def add(self, measurement: Measurement, report: LinkReport | None, stream: Stream) -> None:

@@ -88,6 +88,12 @@ def test_a_clock_that_goes_back_is_followed_without_any_range():
     assert track[-1].t < 4.0 and "clock_jump" in {problem.code for problem in localizer.problems_seen()}
 
 
+def test_ranges_that_are_switched_off_leave_the_clock_to_the_differences():
+    laps = [sorted(rig.measurements(end, flat=True) + differences(end), key=lambda each: each.t) for end in (4, 3)]
+    localizer, track, _ = rig.run(laps[0] + laps[1], {"two_d_mode": True, "range.enabled": False})
+    assert track[-1].t < 3.0 and localizer.status().inputs["range"].dropped == {"disabled": 350}
+
+
 def test_the_commands_take_differences_and_a_filter_that_cannot_says_so(tmp_path, capsys):
     pytest.importorskip("plotly")
     run, bag, track = tmp_path / "run", tmp_path / "bag", tmp_path / "track.csv"

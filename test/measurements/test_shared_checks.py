@@ -193,8 +193,11 @@ def test_withheld_positions_are_taken_back_when_the_ranges_end():
     "errors", [{"A0": 0.8, "A2": 1.5}, dict.fromkeys(NAMES, 0.5), dict.fromkeys(NAMES, -0.4)], ids=str
 )
 def test_a_sound_height_is_not_blamed_for_blocked_or_uncalibrated_ranges(errors):
-    ranges = [each._replace(range=each.range + errors.get(each.anchor, 0.0)) for each in rig.measurements(12)]
-    localizer, track, codes = run(heights(12), ranges)
+    """Under a high ceiling, ranges that are too long fit a lower tag well."""
+    anchors = {name: (x, y, 7.0 + 0.2 * z) for name, (x, y, z) in rig.ANCHORS.items()}
+    sound = rig.measurements(12, anchors=anchors)
+    ranges = [each._replace(range=each.range + errors.get(each.anchor, 0.0)) for each in sound]
+    _, track, codes = run(heights(12), ranges, anchors=anchors)
     assert "input_disagrees" not in codes and height_rmse(track, since=2) < 0.1
 
 
