@@ -14,6 +14,7 @@ ON_RECORDINGS = ("held_out", "recordings", "jitter", "filters", "aiding", "speed
 USUAL = (*ON_RECORDINGS, "indoors", "walls", "papers", "projection", "node_cpu")
 ON_REQUEST = (
     "ablate",
+    "poses",
     "sound",
     "long_run",
     "sites",

@@ -3,7 +3,7 @@
 from nlos_localization.core.errors import InputError
 from nlos_localization.core.results import Estimate, LinkReport
 from nlos_localization.localizer import Localizer
-from nlos_localization.measurements import Height, Imu, Odometry, Position, Range, RangeDifference
+from nlos_localization.measurements import Height, Imu, Odometry, OdometryPose, Position, Range, RangeDifference
 from nlos_localization.settings import Settings
 
 __all__ = [
@@ -14,6 +14,7 @@ __all__ = [
     "LinkReport",
     "Localizer",
     "Odometry",
+    "OdometryPose",
     "Position",
     "Range",
     "RangeDifference",

@@ -12,8 +12,8 @@ _SIZES = {
     "tilt": 2,  # rad: error of roll and pitch
     "accelerometer_bias": 3,  # m/s²
     "gyro_bias": 3,  # rad/s
-    "wheel_turn_bias": 1,  # rad/s
-    "wheel_turn_scale": 1,  # relative error
+    "turn_bias": 1,  # rad/s, of the wheels, or of an odometry's poses while they drive the motion
+    "odometry_scale": 1,  # relative error: of the wheels' turn rate, or of those poses' travel
 }
 MOTION_BLOCKS = {name: slice(end - _SIZES[name], end) for name, end in zip(_SIZES, accumulate(_SIZES.values()))}
 MOTION_SIZE = sum(_SIZES.values())
@@ -24,7 +24,7 @@ ACCELEROMETER_BIAS, GYRO_BIAS = MOTION_BLOCKS["accelerometer_bias"], MOTION_BLOC
 
 # Single variables
 X, Y, Z, VX, VY, VZ, COS, SIN, DELAY = range(TILT.start)
-YAW_GYRO_BIAS, WHEEL_TURN_BIAS, WHEEL_TURN_SCALE = range(GYRO_BIAS.stop - 1, MOTION_SIZE)
+YAW_GYRO_BIAS, TURN_BIAS, ODOMETRY_SCALE = range(GYRO_BIAS.stop - 1, MOTION_SIZE)
 
 # Parts of blocks, and runs of them
 XY, VXY = slice(X, Z), slice(VX, VZ)

@@ -119,6 +119,25 @@ class MotionConstants:
 
 
 @dataclass(frozen=True, slots=True)
+class PoseConstants:
+    """The errors of a visual or lidar odometry. A factor on its drift is learnt, as on the wheels' noise."""
+
+    # Chosen, for an odometry that drifts by about 1 % of the way
+    drift: float = 0.03**2  # m² for each metre travelled
+    creep: float = 0.005**2  # m²/s
+    yaw_drift: float = 0.002**2  # rad²/s
+    stalled_yaw_drift: float = 0.02**2  # rad²/s, while its position has stalled
+    turn_drift: float = 0.005**2  # rad² for each radian turned
+    turn_bias: float = 0.001  # rad/s, at the start
+    turn_bias_density: float = 2e-5**2  # rad²/s³
+    scale: float = 0.05  # relative error, at the start
+    scale_drift: float = 0.001**2  # for each metre travelled
+    delay_drift: float = 0.002**2  # s²/s: its latency changes with the computer's load
+    least_drift: float = 0.5  # of the learnt factor
+    most_drift: float = 20.0  # likewise: an odometry that drifts more has failed, and a rival stands for that
+
+
+@dataclass(frozen=True, slots=True)
 class BankConstants:
     """The hypotheses' priors and evidence, and the fixes that they start from."""
 
@@ -139,6 +158,9 @@ class BankConstants:
     # Chosen: how often each fault happens
     carried_rate: float = 1e-5  # 1/s: a robot on wheels is carried off about once a day
     wheel_fault_rate: float = 5e-4  # 1/s: its wheels slip or stall about twice an hour
+    pose_fault_rate: float = 2e-3  # 1/s: a visual or lidar odometry goes wrong about every ten minutes
+    stall_odds: float = 1.0  # that an odometry has stalled, where its poses stop faster than a robot brakes
+    resumed_odds: float = 10.0  # that it has come right, when they move again
     imu_fault_rate: float = 1e-6  # 1/s: an IMU fails about once in ten days
     fault_decay: float = 3.0  # a sensor's fault outlasts t seconds with the probability (1 + t) to minus this power
     recovered: float = 0.2  # odds that a sensor which is ignored has come right
@@ -168,6 +190,7 @@ class Constants:
     errors: ErrorConstants = ErrorConstants()
     motion: MotionConstants = MotionConstants()
     bank: BankConstants = BankConstants()
+    pose: PoseConstants = PoseConstants()
 
     def changed(self, values: Mapping[str, float]) -> Constants:
         """A copy with these values, each named "group.constant"."""

@@ -14,6 +14,11 @@ from nlos_localization.core.blocks import DELAY, HEADING, KINEMATIC, POSITION, V
 
 GRAVITY = 9.80665  # m/s²
 CONSTANT_VELOCITY, INERTIAL, WHEEL_ODOMETRY = "constant_velocity", "inertial", "wheel_odometry"
+POSE_ODOMETRY = "pose_odometry"
+ODOMETRIES = WHEEL_ODOMETRY, POSE_ODOMETRY  # the models in which the travel itself is measured
+TILTING = INERTIAL, POSE_ODOMETRY  # those in which the tilt and the climb are
+# In these models the state is at the motion sensor's time. In the others it is at the ranges'.
+_DELAYED = INERTIAL, WHEEL_ODOMETRY
 _LONGEST_ACCELERATION = 0.2  # s past the state for which a measured acceleration is kept up
 
 
@@ -23,7 +28,7 @@ class Kinematics(NamedTuple):
     model: str = CONSTANT_VELOCITY
     arms: Mapping[str | None, Sequence[float]] = {}  # m: from the tracked point to each tag, tilted but not turned
     origin: Sequence[float] = (0.0, 0.0, 0.0)  # m: likewise, to the body's origin
-    tilt: rotations.Quaternion = rotations.LEVEL  # by the IMU; the state's "tilt" is its error
+    tilt: rotations.Quaternion = rotations.LEVEL  # as measured; the state's "tilt" is an IMU's error of it
     rate: Vector3 = (0.0, 0.0, 0.0)  # rad/s, in the body frame
     acceleration: Vector3 = (0.0, 0.0, 0.0)  # m/s², in the map frame, as far as it is measured
     density: float = 0.0  # m²/s³, of the acceleration that a prediction at constant velocity misses
@@ -34,7 +39,7 @@ class Kinematics(NamedTuple):
     def predict_range(self, mean: Array, tag: str | None, ahead: float, anchor: Vector3) -> tuple[float, list[float]]:
         """The distance from a tag to an anchor, `ahead` s past the state, and its derivative by KINEMATIC."""
         x, y, z, vx, vy, vz, cos, sin, delay = mean[KINEMATIC].tolist()
-        delayed = self.model != CONSTANT_VELOCITY
+        delayed = self.model in _DELAYED
         if delayed:
             ahead += delay
         ax, ay, az = self.acceleration
@@ -63,9 +68,11 @@ class Kinematics(NamedTuple):
 
         The time is by the ranges' stamps, or else by the motion sensor's.
         """
-        delayed = self.model != CONSTANT_VELOCITY
+        delayed = self.model in _DELAYED
         if delayed and by_ranges:
             ahead += mean.item(DELAY)
+        elif self.model == POSE_ODOMETRY and not by_ranges:
+            ahead -= mean.item(DELAY)
         forward, left, up = arm
         rate = self.rate[2]
         jacobian = np.eye(VELOCITY.stop, len(mean))

@@ -12,7 +12,7 @@ import numpy as np
 from nlos_localization.core.adaptive_noise import AdaptiveProcessNoise
 from nlos_localization.core.arrays import Array
 from nlos_localization.core.blocks import HEADING, MOTION, MOTION_BLOCKS, MOTION_SIZE, POSITION, VELOCITY, XY, Z
-from nlos_localization.core.kinematics import Kinematics
+from nlos_localization.core.kinematics import POSE_ODOMETRY, Kinematics
 
 
 class State:
@@ -30,6 +30,7 @@ class State:
         self.kinematics = kinematics
         self._processes: dict[str, tuple[float, float, bool]] = {}  # the arguments of `process`, by block
         self.mean_square_speed = 1.0  # m²/s², of late
+        self.pose_delay: tuple[float, float] | None = None  # s, and its variance: kept while the poses are not used
         self.process_noise: dict[str, AdaptiveProcessNoise] = {}
 
     def copy(self) -> State:
@@ -38,7 +39,13 @@ class State:
         other.blocks, other.memory = dict(self.blocks), copy.deepcopy(self.memory)
         other.process_noise = {name: copy.copy(noise) for name, noise in self.process_noise.items()}
         other.mean_square_speed, other._processes = self.mean_square_speed, dict(self._processes)
+        other.pose_delay = self.pose_delay
         return other
+
+    @property
+    def has_had_poses(self) -> bool:
+        """Whether an odometry's poses drive the motion, or have done so."""
+        return self.pose_delay is not None or self.kinematics.model == POSE_ODOMETRY
 
     def add_block(self, name: str, variances: Sequence[float]) -> slice:
         """Add independent variables of zero mean. Returns where they are."""

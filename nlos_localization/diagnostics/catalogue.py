@@ -31,6 +31,9 @@ DROP_REASONS = {
     "too_long": Entry(
         "the range is longer than max_range", "Check the unit (mm and cm are common), or raise max_range"
     ),
+    "not_a_rotation": Entry(
+        "the quaternion's length is not 1", "Some odometries send zeros while they are lost. Otherwise check the driver"
+    ),
     "implausible": Entry("the value is beyond any robot's motion", "Check the driver and its units"),
     "frozen": Entry("the reading repeats an old value", "Check that the anchor answers, and restart it or the driver"),
     "no_reading": Entry(
@@ -156,6 +159,23 @@ PROBLEMS = {
         "The odometry's twist contradicts the ranges or the gyro, so it is not followed until they agree again",
         "That is right if the robot is carried, slips or rides a lift. Otherwise check that the twist is filled in, "
         "in the body frame, with its sideways speed, and that a left turn reads positive",
+    ),
+    "pose_jumped": Entry(
+        "The odometry's pose has jumped by {distance:.2f} m and {angle:.0f}°, and that jump was left out",
+        "That is right after a loop closure. If it recurs, use a topic without loop closures, with one publisher",
+    ),
+    "pose_restarted": Entry(
+        "The odometry has started again at its origin, {distance:.2f} m away, and that jump was left out",
+        "If it recurs, look in the odometry's log for why it loses track",
+    ),
+    "pose_mounting": Entry(
+        "The odometry's poses have the body {tilt:.0f}° from upright, so they are not used",
+        "Give its sensor's mounting in pose.rpy or /tf_static. The odometry's own frame must have z up",
+    ),
+    "pose_disagrees": Entry(
+        "The odometry's poses contradict the ranges, so they are not followed until they agree again",
+        "That is right if it has stalled or diverged, as in a bare corridor or in the dark. If it lasts, restart it, "
+        "and check that its poses are in metres, in a frame with z up",
     ),
     # Of the filter
     "no_fix": Entry(

@@ -34,7 +34,7 @@ class InputStatus:
 class Status:
     anchors: dict[str, AnchorStatus]
     inputs: dict[str, InputStatus]  # "range", "imu" and "odom"
-    motion_model: str  # "constant_velocity", "inertial" or "wheel_odometry"; empty before the first fix
+    motion_model: str  # constant_velocity, inertial, wheel_odometry or pose_odometry; empty before the first fix
     heading_known: bool
     restarts: int
     problems: tuple[Problem, ...] = ()  # of the filter

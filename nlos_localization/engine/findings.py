@@ -7,11 +7,13 @@ from collections.abc import Callable, Iterator
 
 from nlos_localization.core.arrays import Array
 from nlos_localization.core.blocks import XY
+from nlos_localization.core.kinematics import POSE_ODOMETRY
+from nlos_localization.core.state import State
 from nlos_localization.diagnostics.catalogue import problem
 from nlos_localization.diagnostics.status import Problem
 from nlos_localization.engine.hypotheses.bank import HypothesisBank
 from nlos_localization.engine.hypotheses.doubts.mirror import NEAREST_IMAGE
-from nlos_localization.engine.hypotheses.hypothesis import IMU, ODOM, Assumptions
+from nlos_localization.engine.hypotheses.hypothesis import IMU, ODOM, POSE, Assumptions
 from nlos_localization.engine.hypotheses.turns import Turns
 from nlos_localization.site.symmetry import Plane
 
@@ -20,6 +22,7 @@ _PROVED = 0.999  # likewise, a fault of the anchors' layout: it does not pass, s
 _LASTING = 2.0  # s for which it must have been that sure
 _TRAVEL = 2.0  # m, likewise, for what only driving can show
 _SLIPPING = 100.0  # learnt factor on the wheels' noise, at which they count for next to nothing
+_DRIFTING, _DRIFT_TIME = 12.0, 5.0  # likewise on the drift of an odometry's poses, as a mean over this many seconds
 _MOSTLY_CLEAR = 0.25  # share of the links that are blocked
 _TURN_NOTICE = 10.0  # s for which the wheels are named after a turn that they misread
 _LARGE_OFFSET = 3.0  # range_stddev
@@ -34,6 +37,7 @@ class Findings:
         self._since: dict[str, tuple[float, float]] = {}  # the time and the travel at which each came to hold
         self._swapped: tuple[str, ...] = ()
         self._offset = 0.0
+        self._drift = 0.0  # the learnt factor on the drift of an odometry's poses, as a mean
         self._first_place: Array | None = None
         self._has_driven = False  # by its place: over an hour, the noise of a parked robot's speed adds up to travel
         self._started, self._is_confirmed = math.inf, False  # the travel at the first fix; by clear links
@@ -44,6 +48,7 @@ class Findings:
     def review(self, bank: HypothesisBank, in_view: list[str], planes: list[Plane], step: float, turns: Turns) -> None:
         """`step` is the travel since the last time, in metres."""
         leader = bank.leader
+        self._follow_drift(leader.state)
         assumes, errors, self._t = leader.assumes, leader.errors, leader.state.t
         self._travelled += step
         if not self._has_driven:
@@ -67,6 +72,7 @@ class Findings:
         has_planes = len(in_view) > 2
         holding = {
             "odom_disagrees": is_sure(lambda each: ODOM in each.ignored) or misread_a_turn or slips,
+            "pose_disagrees": POSE in assumes.ignored or (self._drift > _DRIFTING and blocked < _MOSTLY_CLEAR),
             "imu_disagrees": is_sure(lambda each: each.ignored == {IMU}),
             "mirrored_anchors": is_sure(lambda each: each.mirrored, _PROVED),
             "anchor_swapped": bool(assumes.swapped) and is_sure(lambda each: each.swapped == assumes.swapped, _PROVED),
@@ -77,6 +83,11 @@ class Findings:
         }
         now = self._t, self._travelled
         self._since = {code: self._since.get(code, now) for code, holds in holding.items() if holds}
+
+    def _follow_drift(self, state: State) -> None:
+        """Where clear ranges hold the track, a diverging odometry raises no rival. Its learnt drift shows it."""
+        factor = state.process_noise["slip"].factor if state.kinematics.model == POSE_ODOMETRY else 0.0
+        self._drift += min(max(state.t - self._t, 0.0) / _DRIFT_TIME, 1.0) * (factor - self._drift)
 
     @property
     def is_start_unconfirmed(self) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 from nlos_localization.core import rotations
 from nlos_localization.core.arrays import Array
 from nlos_localization.core.blocks import COS, DELAY, HEADING, KINEMATIC, POSITION, SIN, TILT, VELOCITY, XY
-from nlos_localization.core.kinematics import CONSTANT_VELOCITY, INERTIAL
+from nlos_localization.core.kinematics import CONSTANT_VELOCITY, INERTIAL, POSE_ODOMETRY
 from nlos_localization.core.results import Estimate
 from nlos_localization.core.state import State
 from nlos_localization.engine.integrity import Rival, largest_level_variance
@@ -20,6 +20,7 @@ from nlos_localization.motion.predictor import STEP
 
 _LEAST_VARIANCE = 1e-6  # on each axis, so that the covariances can be inverted
 _UNMEASURED_TILT_VARIANCE = 0.3**2  # rad²
+_ODOMETRY_TILT_VARIANCE = 0.02**2  # rad², of a tilt that an odometry's pose gives
 _MEASURED_TURN_VARIANCE, _UNMEASURED_TURN_VARIANCE = 0.02**2, 1.0  # rad²/s², of the turn rate
 _TURN_RATE_CHANGE = 0.1  # rad²/s², past the state
 _TURN_ACCELERATION = 1.0  # rad/s²: a measured rate is a mean over the last step
@@ -56,7 +57,8 @@ def estimate(
     elapsed = abs(t - state.t)
     ahead = math.copysign(min(elapsed, _LONGEST_COAST), t - state.t)
     # Stamps can only be late, so of the ranges' and the motion sensor's the earlier are right.
-    point, jacobian = kinematics.point(mean, kinematics.origin, ahead, by_ranges=mean.item(DELAY) * direction >= 0.0)
+    by_ranges = mean.item(DELAY) * direction >= 0.0
+    point, jacobian = kinematics.point(mean, kinematics.origin, ahead, by_ranges)
     moments = jacobian.dot(covariance).dot(jacobian.T)
     moments = 0.5 * (moments + moments.T)
 
@@ -67,12 +69,15 @@ def estimate(
         yaw_variance += math.remainder(held - yaw, math.tau) ** 2
         yaw = math.remainder(held, math.tau)
     rate, tilt = ((0.0, 0.0, kinematics.rate[2]), rotations.LEVEL) if flat else (kinematics.rate, kinematics.tilt)
-    spin = rotations.from_rotation_vector(ahead * rate[0], ahead * rate[1], ahead * rate[2])
+    turning_for = ahead + mean.item(DELAY) if by_ranges and kinematics.model == POSE_ODOMETRY else ahead
+    spin = rotations.from_rotation_vector(turning_for * rate[0], turning_for * rate[1], turning_for * rate[2])
     orientation = rotations.multiply(rotations.multiply(rotations.from_yaw(yaw), tilt), spin)
     if flat:
         tilt_variance = 0.0
     elif kinematics.model == INERTIAL:
         tilt_variance = max(covariance.diagonal()[TILT].tolist())
+    elif kinematics.model == POSE_ODOMETRY:
+        tilt_variance = _ODOMETRY_TILT_VARIANCE
     else:
         tilt_variance = _UNMEASURED_TILT_VARIANCE
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from nlos_localization.core.arrays import Array
 from nlos_localization.core.blocks import XY
-from nlos_localization.core.kinematics import WHEEL_ODOMETRY
+from nlos_localization.core.kinematics import ODOMETRIES
 from nlos_localization.core.state import State
 from nlos_localization.geolocation.multilateration import Fix
 
@@ -50,7 +50,7 @@ class PositionMonitor:
             self._since, self.spread = math.inf, 0.0
             return None
         self._since, self.spread = min(self._since, state.t), _DOUBT * np.outer(apart, apart)
-        if state.t - self._since < (_WHEELS_PATIENCE if kinematics.model == WHEEL_ODOMETRY else _PATIENCE):
+        if state.t - self._since < (_WHEELS_PATIENCE if kinematics.model in ODOMETRIES else _PATIENCE):
             return None
         self._since, self.spread = math.inf, 0.0
         return fix

@@ -15,13 +15,13 @@ from nlos_localization.core.arrays import Array
 from nlos_localization.core.blocks import HEADING, POSITION, VELOCITY, VX, VY, VZ, XY, X, Y, Z
 from nlos_localization.core.constants import constants_of
 from nlos_localization.core.gaussian import Gaussian
-from nlos_localization.core.kinematics import INERTIAL
+from nlos_localization.core.kinematics import INERTIAL, TILTING
 from nlos_localization.core.observation import Observation
 from nlos_localization.core.results import Estimate, LinkReport
 from nlos_localization.core.state import State
 from nlos_localization.engine.agreement import AgreementMonitor
 from nlos_localization.engine.divergence import DivergenceMonitor
-from nlos_localization.engine.hypotheses.hypothesis import Assumptions, Hypothesis
+from nlos_localization.engine.hypotheses.hypothesis import POSE, Assumptions, Hypothesis
 from nlos_localization.engine.hypotheses.manager import HypothesisManager
 from nlos_localization.engine.initializer import OLDEST, REVIEW_PERIOD, Initializer
 from nlos_localization.engine.integrity import Integrity, agree_on_heading, largest_level_variance, protection_level
@@ -123,7 +123,8 @@ class Tracker:
         if self.log is not None:
             self.log.append((Tracker.add, sensor, measurement))
         if sensor.is_control:
-            if self.state and t - self.state.t > self._timeout:  # the sample that ends a gap says nothing about it
+            # The sample that ends a gap says nothing about it, unless it is a pose.
+            if self.state and t - self.state.t > self._timeout and sensor.name != POSE:
                 self._advance(t)
             self._inputs.streams[sensor.name].add(t, sensor.control(measurement), self.state.t if self.state else t)
             self._advance(t)
@@ -378,6 +379,8 @@ class Tracker:
     def _predict(self, hypothesis: Hypothesis, controls: Controls) -> None:
         predictor, state, assumes = self._predictor, hypothesis.state, hypothesis.assumes
         controls = controls.without(assumes.ignored) if assumes.ignored else controls
+        if controls.increment and controls.increment.halt and not self.has_rivals:
+            controls = controls.without({POSE})  # without a rival, nothing could show whether it is a stall
         controls = controls.mirrored() if assumes.mirrored else controls
         predictor.learn(state, controls.t)
         if (model := predictor.best_model(controls)) != state.kinematics.model:
@@ -405,7 +408,7 @@ class Tracker:
     def _stay_on_side(self, hypothesis: Hypothesis) -> None:
         """Ranges cannot tell a tag from its mirror image in the anchors' plane. An IMU or a rival can."""
         state = hypothesis.state
-        can_tell = self.has_rivals or state.kinematics.model == INERTIAL
+        can_tell = self.has_rivals or state.kinematics.model in TILTING
         if not self.height_unobservable or (self._site.side_is_a_guess and can_tell):
             return
         above = state.kinematics.centre(state.mean)[Z] - self._site.plane

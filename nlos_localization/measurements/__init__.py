@@ -13,11 +13,20 @@ from nlos_localization.measurements.height import Height, HeightSensor
 from nlos_localization.measurements.imu import Imu, ImuSensor
 from nlos_localization.measurements.messages import Topic
 from nlos_localization.measurements.odometry import Odometry, OdometrySensor
+from nlos_localization.measurements.pose import OdometryPose, PoseSensor
 from nlos_localization.measurements.position import Position, PositionSensor
 from nlos_localization.measurements.range import Range, RangeSensor
 
 # The built-in kinds. The first is the clock. `registry.sensor_kinds` adds those of other packages.
-SENSORS: list[type[Sensor]] = [RangeSensor, ImuSensor, OdometrySensor, DifferenceSensor, PositionSensor, HeightSensor]
+SENSORS: list[type[Sensor]] = [
+    RangeSensor,
+    ImuSensor,
+    OdometrySensor,
+    DifferenceSensor,
+    PositionSensor,
+    HeightSensor,
+    PoseSensor,
+]
 
 __all__ = [
     "ANGLE",
@@ -29,6 +38,7 @@ __all__ = [
     "Measurement",
     "Observation",
     "Odometry",
+    "OdometryPose",
     "Position",
     "PositionFix",
     "Problem",

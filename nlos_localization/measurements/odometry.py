@@ -12,7 +12,7 @@ from nlos_localization.measurements.base import Sensor
 from nlos_localization.measurements.imu import LARGEST_TURN
 from nlos_localization.measurements.messages import Topic
 
-_LARGEST_SPEED = 100.0  # m/s
+LARGEST_SPEED = 100.0  # m/s
 _LONGEST_STEP = 0.5  # s for which one sample counts towards the distance driven
 
 
@@ -53,7 +53,7 @@ class OdometrySensor(Sensor):
         speed, turn = math.hypot(odometry.vx, odometry.vy), abs(odometry.wz)
         if not math.isfinite(speed + turn):
             return "not_finite"
-        if speed > _LARGEST_SPEED or turn > LARGEST_TURN:
+        if speed > LARGEST_SPEED or turn > LARGEST_TURN:
             return "implausible"
         last, self._last = self._last, odometry
         if last is not None:

@@ -58,16 +58,27 @@ def review(state: State) -> None:
         state.update(row, 1.0 - length, (2.0 * _SCALE_STDDEV) ** 2)
 
 
-def turn(step: Transition, state: State, dt: float, angle: float, variance: float) -> tuple[float, float]:
-    """Turn by an angle with this variance. Returns the derivative of the new heading by the angle."""
+def turn(
+    step: Transition,
+    state: State,
+    dt: float,
+    angle: float,
+    variance: float,
+    scale_stddev: float = _SCALE_STDDEV,
+    scale_time: float = _SCALE_TIME,
+) -> tuple[float, float]:
+    """Turn by an angle with this variance. Returns the derivative of the new heading by the angle.
+
+    The vector's length is a Gauss-Markov process about 1, with this standard deviation and time.
+    """
     cos, sin = math.cos(angle), math.sin(angle)
     x, y = state.mean[HEADING].tolist()
     x, y = cos * x - sin * y, sin * x + cos * y
     if state.kinematics.heading_known and variance < _FOUND:
         length = math.hypot(x, y)
         x, y = x / length, y / length
-        pull = -math.expm1(-dt / _SCALE_TIME)
-        along = _SCALE_STDDEV**2 * pull * (2.0 - pull)
+        pull = -math.expm1(-dt / scale_time)
+        along = scale_stddev**2 * pull * (2.0 - pull)
         kept = 1.0 - pull * x * x, -pull * x * y, 1.0 - pull * y * y
         step.jacobian[HEADING, HEADING] = (
             (kept[0] * cos + kept[1] * sin, kept[1] * cos - kept[0] * sin),

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from nlos_localization.core import rotations
 from nlos_localization.core.arrays import Array
+from nlos_localization.motion.increments import Increment, PoseIncrements
 
 _PARKED_AFTER = 2.0  # s of wheels that read exactly zero
 _VIBRATION_TIME = 1.0  # s over which the accelerometer's scatter is taken
@@ -28,9 +29,15 @@ class Controls(NamedTuple):
     twist: Sequence[float] | None = None  # vx, vy and wz, by the wheels
     parked: bool = False
     left: float = 1.0  # -1 if the anchors' frame is left-handed
+    increment: Increment | None = None  # by an odometry's poses
+    turn: float | None = None  # rad, by those poses while their position has stalled
 
     def without(self, sensors: Collection[str]) -> Controls:
         controls = self._replace(twist=None) if "odom" in sensors else self
+        if "pose" in sensors and (increment := self.increment):
+            # A lidar in a corridor cannot see how far it goes, but still sees how it turns.
+            still_turns = increment.halt is not None and increment.halt.still_turns
+            controls = controls._replace(increment=None, turn=increment.turn if still_turns else None)
         return controls._replace(force=None, latest_force=None, rate=None) if "imu" in sensors else controls
 
     def mirrored(self) -> Controls:
@@ -38,7 +45,8 @@ class Controls(NamedTuple):
         force, latest = (None if each is None else each * (1.0, -1.0, 1.0) for each in (self.force, self.latest_force))
         rate = None if self.rate is None else self.rate * (-1.0, 1.0, -1.0)
         twist = self.twist and (self.twist[0], -self.twist[1], -self.twist[2])
-        return self._replace(force=force, latest_force=latest, rate=rate, twist=twist, left=-self.left)
+        mirrored = self._replace(force=force, latest_force=latest, rate=rate, twist=twist, left=-self.left)
+        return mirrored._replace(increment=self.increment and self.increment.mirrored(), turn=self.turn and -self.turn)
 
 
 class InputIntegrator:
@@ -76,30 +84,40 @@ class MotionInputs:
     """Holds no estimate: each step's controls are taken once, and serve any number of states."""
 
     def __init__(self, settings: Mapping[str, Any]) -> None:
-        self.streams = {name: InputIntegrator(settings["sensor_timeout"]) for name in ("imu", "odom")}
+        timeout, self._motion_density = settings["sensor_timeout"], settings["acceleration_density"] ** 2
+        self._imu, self._wheels = InputIntegrator(timeout), InputIntegrator(timeout)
+        self._poses = PoseIncrements(timeout, self._motion_density)
+        self.streams: dict[str, InputIntegrator | PoseIncrements] = {
+            "imu": self._imu,
+            "odom": self._wheels,
+            "pose": self._poses,
+        }
         mounting = rotations.to_matrix(rotations.from_rpy(*settings["imu.rpy"]))
         self._force_to_body = settings["imu.acceleration_scale"] * mounting
         self._rate_to_body = settings["imu.angular_velocity_scale"] * mounting
         self._parked_for = 0.0
-        self._motion_density = settings["acceleration_density"] ** 2
         self._vibration, self._is_shaking = 0.0, False  # m²/s³
 
     def take(self, t: float, dt: float, blind_for: float) -> Controls:
         force = latest = rate = None
-        if imu := self.streams["imu"].take(t, dt):
+        if imu := self._imu.take(t, dt):
             rate = self._rate_to_body.dot(imu[:3])
             if imu[3:]:
                 force = self._force_to_body.dot(imu[3:])
-                latest = self._force_to_body.dot(self.streams["imu"].latest[3:])
+                latest = self._force_to_body.dot(self._imu.latest[3:])
                 if self._shakes(force - latest, dt):
                     force = latest = None
-        if twist := self.streams["odom"].take(t, dt):
+        if twist := self._wheels.take(t, dt):
             self._parked_for = 0.0 if any(twist) else self._parked_for + dt
-        return Controls(t, dt, blind_for, force, latest, rate, twist, self._parked_for > _PARKED_AFTER)
+        increment = self._poses.take(t, dt, blind_for)
+        if increment and twist and t > self._poses.due:  # the wheels know better than an extrapolation
+            increment = None
+        is_parked = self._parked_for > _PARKED_AFTER
+        return Controls(t, dt, blind_for, force, latest, rate, twist, is_parked, increment=increment)
 
     def _shakes(self, scatter: Array, dt: float) -> bool:
         """Whether the accelerometer's noise rivals the motion itself, as on a legged robot. It would then do harm."""
-        density = float(scatter.dot(scatter)) * min(self.streams["imu"].period, dt)
+        density = float(scatter.dot(scatter)) * min(self._imu.period, dt)
         # One knock is no vibration.
         self._vibration += min(dt / _VIBRATION_TIME, _MOST_WEIGHT) * (
             min(density, self._motion_density) - self._vibration

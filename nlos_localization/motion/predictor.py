@@ -17,8 +17,10 @@ from nlos_localization.core.blocks import (
     HEADING,
     MOTION_BLOCKS,
     MOTION_SIZE,
+    ODOMETRY_SCALE,
     POSITION,
     TRANSLATION,
+    TURN_BIAS,
     VELOCITY,
     VERTICAL,
     VX,
@@ -33,9 +35,18 @@ from nlos_localization.core.blocks import (
 )
 from nlos_localization.core.constants import constants_of
 from nlos_localization.core.gaussian import Gaussian
-from nlos_localization.core.kinematics import CONSTANT_VELOCITY, INERTIAL, WHEEL_ODOMETRY, Kinematics
+from nlos_localization.core.kinematics import (
+    CONSTANT_VELOCITY,
+    INERTIAL,
+    ODOMETRIES,
+    POSE_ODOMETRY,
+    TILTING,
+    WHEEL_ODOMETRY,
+    Kinematics,
+)
 from nlos_localization.core.state import State
-from nlos_localization.motion import heading, inertial, wheels
+from nlos_localization.motion import heading, inertial, poses, wheels
+from nlos_localization.motion.increments import Halt
 from nlos_localization.motion.inputs import Controls
 from nlos_localization.motion.transition import Transition
 
@@ -52,8 +63,8 @@ _SENSOR_BLOCKS: dict[str, tuple[float | Vector3, float | Vector3]] = {
     "tilt": (inertial.TILT_STDDEV, 0.3),  # rad
     "accelerometer_bias": ((0.1, 0.1, 0.3), (1.0, 1.0, 1.5)),  # m/s²
     "gyro_bias": (0.01, 0.2),  # rad/s
-    "wheel_turn_bias": (0.01, 0.2),  # rad/s
-    "wheel_turn_scale": (0.05, 0.5),  # relative
+    "turn_bias": (0.01, 0.2),  # rad/s
+    "odometry_scale": (0.05, 0.5),  # relative
 }
 _LONGEST_LAG = 1.0  # s: the bound of the delay, for a filter that learns its noise
 _MOST_FREE, _MOST_INERTIAL, _MOST_SLIP = 100.0, 1e4, 300.0  # the greatest learnt factor on each process noise
@@ -70,6 +81,7 @@ class Predictor:
     def __init__(self, settings: Mapping[str, Any], adapts: bool) -> None:
         self._flat, self._adapts = settings["two_d_mode"], adapts
         self._constants = constants = constants_of(settings).motion
+        self._pose_constants = constants_of(settings).pose
         self._density = settings["acceleration_density"] ** 2
         self._blind_after = 2.0 * settings["sensor_timeout"]
         self._speed = max(constants.start_speed, 2.0 * settings["acceleration_density"], settings["range_stddev"] / 5.0)
@@ -88,6 +100,7 @@ class Predictor:
             CONSTANT_VELOCITY: places[:-1].mean(axis=0),
             INERTIAL: np.array(settings["imu.position"]),
             WHEEL_ODOMETRY: np.zeros(3),
+            POSE_ODOMETRY: np.zeros(3),
         }
         self._arms = {
             (model, left): (places - reference) * (1.0, left, 1.0)
@@ -104,9 +117,7 @@ class Predictor:
             "climb": AdaptiveProcessNoise((VZ,), (constants.least_climb_noise, _MOST_FREE), free),
             "inertial_level": AdaptiveProcessNoise((VX, VY), (constants.least_inertial_noise, _MOST_INERTIAL), free),
             "inertial_climb": AdaptiveProcessNoise((VZ,), (constants.least_inertial_noise, _MOST_INERTIAL), free),
-            "slip": AdaptiveProcessNoise(
-                (X, Y), (constants.least_slip, _MOST_SLIP), self._drift * constants.slip_tolerance
-            ),
+            "slip": self._slip((constants.least_slip, _MOST_SLIP)),
         }
         return state
 
@@ -160,7 +171,17 @@ class Predictor:
         for axis in (VX, VY) if self._flat else (VX, VY, VZ):
             state.covariance[axis, axis] += (0.5 * self._speed) ** 2
 
+    def move_on(self, state: State, halt: Halt, mirrored: bool) -> None:
+        """Undo the halt of an odometry's poses: the robot has kept its velocity since."""
+        level = complex(*state.mean[HEADING].tolist()) * (halt.velocity.conjugate() if mirrored else halt.velocity)
+        velocity = np.array([level.real, level.imag, 0.0 if self._flat else halt.climb_rate])
+        state.mean[POSITION] += velocity * max(state.t - halt.t, 0.0)
+        state.mean[VELOCITY] = velocity
+        self.doubt_velocity(state)
+
     def best_model(self, controls: Controls) -> str:
+        if controls.increment:
+            return POSE_ODOMETRY
         if controls.twist:
             return WHEEL_ODOMETRY
         return INERTIAL if controls.force is not None and controls.blind_for < _LONGEST_INERTIAL else CONSTANT_VELOCITY
@@ -174,17 +195,39 @@ class Predictor:
     def switch(self, state: State, model: str, controls: Controls) -> Transition:
         """Move the state over to the point that this model tracks."""
         step, old = Transition.identity(state), state.kinematics.origin
+        if POSE_ODOMETRY in (model, state.kinematics.model):
+            self._change_odometry(state, step, model)
         force = controls.latest_force if model == INERTIAL else None
-        self._describe(state, model, controls.left, rotations.LEVEL if force is None else inertial.align(step, force))
+        tilt = rotations.LEVEL if force is None else inertial.align(step, force)
+        self._describe(state, model, controls.left, controls.increment.tilt if controls.increment else tilt)
         x, y, z = np.subtract(old, state.kinematics.origin).tolist()
         step.jacobian[XY, HEADING] = rotations.planar(x, y)
         step.mean[POSITION] = step.jacobian[POSITION].dot(step.mean) + (0.0, 0.0, z)
         step.noise[VX, VX] = step.noise[VY, VY] = _SWITCH_SPEED_VARIANCE
         if self._adapts:  # the delay that was learnt is another sensor's
             step.jacobian[DELAY, DELAY] = step.mean[DELAY] = 0.0
-            step.noise[DELAY, DELAY] = (self._constants.lag if model == WHEEL_ODOMETRY else self._constants.delay) ** 2
+            step.noise[DELAY, DELAY] = (self._constants.lag if model in ODOMETRIES else self._constants.delay) ** 2
+            if model == POSE_ODOMETRY and state.pose_delay:
+                step.mean[DELAY], step.noise[DELAY, DELAY] = state.pose_delay
         state.propagate(*step)
         return step
+
+    def _change_odometry(self, state: State, step: Transition, model: str) -> None:
+        """The wheels and the poses take turns in the variables of the turn's errors, and in the learnt noise."""
+        if model == POSE_ODOMETRY:
+            own = self._pose_constants
+            stddevs, limits = (own.turn_bias, own.scale), (own.least_drift, own.most_drift)
+        else:
+            stddevs = self._stddevs[TURN_BIAS], self._stddevs[ODOMETRY_SCALE]
+            limits = self._constants.least_slip, _MOST_SLIP
+            state.pose_delay = state.mean.item(DELAY), state.covariance.item(DELAY, DELAY)
+        for variable, stddev in zip((TURN_BIAS, ODOMETRY_SCALE), stddevs):
+            step.jacobian[variable, variable] = step.mean[variable] = 0.0
+            step.noise[variable, variable] = stddev**2
+        state.process_noise["slip"] = self._slip(limits)
+
+    def _slip(self, limits: tuple[float, float]) -> AdaptiveProcessNoise:
+        return AdaptiveProcessNoise((X, Y), limits, self._drift * self._constants.slip_tolerance)
 
     def review_attitude(self, state: State, controls: Controls) -> None:
         motion = state.mean[:MOTION_SIZE]
@@ -202,7 +245,11 @@ class Predictor:
         gyro, lagging = self._yaw_rate(state, controls), state.mean[VXY] + state.kinematics.lag
         if gyro is not None:
             rate = 0.0, 0.0, gyro - state.mean.item(YAW_GYRO_BIAS)
-        if controls.twist:
+        if increment := controls.increment:
+            in_use = [noises["slip"]]
+            step = poses.transition(state, dt, increment, in_use[0].factor, self._pose_constants)
+            tilt, rate = increment.tilt, (0.0, 0.0, increment.turn_rate)
+        elif controls.twist:
             in_use = [noises["slip"]]
             step = wheels.transition(state, dt, controls.twist, gyro, in_use[0].factor, constants)
             rate = (0.0, 0.0, controls.twist[2]) if gyro is None else rate
@@ -221,10 +268,13 @@ class Predictor:
                 fade = max(state.mean_square_speed / (self._density * in_use[0].factor), constants.fade_time)
             climb_time = constants.climb_time if self._adapts else constants.fade_time
             step.coast(dt, self._density * in_use[0].factor, self._density * in_use[1].factor, fade, climb_time)
-            if gyro is None:
-                heading.turn(step, state, dt, 0.0, constants.free_turn_density * dt)
-            else:
+            if gyro is not None:
                 inertial.turn_by_gyro(step, state, dt, gyro, constants)
+            elif controls.turn is not None:
+                heading.turn(step, state, dt, controls.turn, self._pose_constants.stalled_yaw_drift * dt)
+                rate = 0.0, 0.0, controls.turn / dt
+            else:
+                heading.turn(step, state, dt, 0.0, constants.free_turn_density * dt)
             step.jacobian[DELAY, DELAY] = step.mean[DELAY] = 0.0
             step.noise[DELAY, DELAY] = self._stddevs[DELAY] ** 2
         if self._flat:
@@ -234,7 +284,7 @@ class Predictor:
         state.advance_processes(dt)
         state.t = controls.t
         self._describe(state, model, controls.left, tilt, rate, acceleration)
-        if controls.twist and (lag := -state.mean.item(DELAY)) > 0.0:
+        if model == WHEEL_ODOMETRY and (lag := -state.mean.item(DELAY)) > 0.0:
             x, y = (math.exp(-dt / lag) * (lagging - step.mean[VXY])).tolist()
             state.kinematics = state.kinematics._replace(lag=(x, y))
         vx, vy = step.mean[VXY].tolist()
@@ -253,7 +303,7 @@ class Predictor:
         acceleration: Vector3 = _STILL,
     ) -> None:
         arms = self._arms[model, left]
-        *tags, origin = (arms if self._flat or model != INERTIAL else arms.dot(rotations.to_matrix(tilt).T)).tolist()
+        *tags, origin = (arms if self._flat or model not in TILTING else arms.dot(rotations.to_matrix(tilt).T)).tolist()
         density, known = self._density * state.process_noise["level"].factor, state.kinematics.heading_known
         state.kinematics = Kinematics(
             model, dict(zip(self.tags, tags)), origin, tilt, rate, acceleration, density, known

@@ -7,14 +7,14 @@ from collections.abc import Sequence
 
 from nlos_localization.core.blocks import (
     HEADING,
+    ODOMETRY_SCALE,
     TRANSLATION,
+    TURN_BIAS,
     VELOCITY,
     VX,
     VXY,
     VY,
     VZ,
-    WHEEL_TURN_BIAS,
-    WHEEL_TURN_SCALE,
     XY,
     X,
     Y,
@@ -38,16 +38,16 @@ def transition(
     distance = abs(velocity) * dt
     rolling_time = dt if velocity or wheel_rate else 0.0  # wheels that stand still do not drift
     if gyro is None:
-        bias, scale = mean.item(WHEEL_TURN_BIAS), mean.item(WHEEL_TURN_SCALE)
+        bias, scale = mean.item(TURN_BIAS), mean.item(ODOMETRY_SCALE)
         angle = wheel_rate * (1.0 + scale) * dt - bias * rolling_time
         variance = (
             slip * (constants.turn_slip * abs(wheel_rate * dt) + constants.veer * distance)
             + constants.turn_bias_density * dt
         )
         by_angle = heading.turn(step, state, dt, angle, variance)
-        for variable, gain in ((WHEEL_TURN_BIAS, -rolling_time), (WHEEL_TURN_SCALE, wheel_rate * dt)):
+        for variable, gain in ((TURN_BIAS, -rolling_time), (ODOMETRY_SCALE, wheel_rate * dt)):
             jacobian[HEADING, variable] = by_angle[0] * gain, by_angle[1] * gain
-        noise[WHEEL_TURN_BIAS, WHEEL_TURN_BIAS] = constants.turn_bias_density * dt
+        noise[TURN_BIAS, TURN_BIAS] = constants.turn_bias_density * dt
     else:
         angle = inertial.turn_by_gyro(step, state, dt, gyro, constants, slip)
 

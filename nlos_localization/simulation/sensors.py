@@ -1,11 +1,14 @@
-"""A consumer-grade IMU at the body's origin, and wheel encoders."""
+"""A consumer-grade IMU at the body's origin, wheel encoders, and a visual or lidar odometry."""
 
 from __future__ import annotations
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from nlos_localization.core.arrays import Array
+from nlos_localization.core.blocks import XY
 from nlos_localization.core.kinematics import GRAVITY
+from nlos_localization.core.rotations import planar
 from nlos_localization.simulation.random_field import RandomField
 from nlos_localization.simulation.robots import Trajectory
 
@@ -19,6 +22,14 @@ VIBRATION = 1.0  # the noise grows by this share for each m/s
 WHEEL_SCALE_ERROR = (0.015, 0.03)  # of speed and of turn rate
 WHEEL_VEER = 0.01  # rad/m, from unequal wheels
 WHEEL_NOISE_DENSITY = (0.004, 0.006)  # m/s and rad/s per √Hz, at 1 m/s
+
+POSE_SCALE_ERROR = 0.02
+POSE_DRIFT = 0.02  # m/√m
+POSE_YAW_DRIFT = 0.002  # rad/√s
+POSE_JITTER = 0.003  # m
+POSE_FAULTS = ("none", "jump", "restart", "stall")
+FAULT_START, STALL_TIME = 20.0, 10.0  # s
+JUMP_SHIFT, JUMP_TURN = (2.0, -1.0, 0.0), 0.3  # m and rad
 
 
 class SimulatedImu:
@@ -58,3 +69,39 @@ class SimulatedWheels:
         poses = self._pose + np.cumsum(np.column_stack([ahead * np.cos(course), ahead * np.sin(course), turned]), 0)
         self._twist, self._pose = twists[-1], poses[-1]
         return twists, poses
+
+
+class SimulatedPoses:
+    """A visual or lidar odometry at the body's origin. Its level frame starts at the body, and drifts from there."""
+
+    def __init__(self, rate: float, fault: str, rng: np.random.Generator) -> None:
+        self._scale = 1 + POSE_SCALE_ERROR * rng.standard_normal()
+        self._rate, self._fault, self._rng = rate, fault, rng
+        self._true_position: Array | None = None
+        self._position, self._frame_yaw = np.zeros(3), 0.0
+        self._has_jumped = False
+
+    def measure(self, motion: Trajectory) -> tuple[Array, Array]:
+        """The positions and the quaternions."""
+        noises = self._rng.standard_normal((len(motion.t), 7))
+        positions, frame_yaws = np.empty((len(motion.t), 3)), np.empty((len(motion.t), 1))
+        for row, (t, position, yaw, noise) in enumerate(zip(motion.t, motion.position, motion.yaw, noises)):
+            self._advance(t, position, yaw, noise)
+            positions[row], frame_yaws[row] = self._position + POSE_JITTER * noise[4:], self._frame_yaw
+        return positions, (Rotation.from_euler("z", frame_yaws) * Rotation.from_matrix(motion.rotation)).as_quat()
+
+    def _advance(self, t: float, position: Array, yaw: float, noise: Array) -> None:
+        if self._true_position is None:
+            self._true_position, self._frame_yaw = position, -yaw
+        step, self._true_position = position - self._true_position, position
+        step = self._scale * step + POSE_DRIFT * np.sqrt(np.linalg.norm(step)) * noise[:3]
+        step[XY] = planar(np.cos(self._frame_yaw), np.sin(self._frame_yaw)).dot(step[XY])
+        self._frame_yaw += POSE_YAW_DRIFT * noise[3] / np.sqrt(self._rate)
+        if self._fault != "stall" or not FAULT_START <= t < FAULT_START + STALL_TIME:
+            self._position = self._position + step
+        if t >= FAULT_START and not self._has_jumped:
+            self._has_jumped = True
+            if self._fault == "jump":
+                self._position, self._frame_yaw = self._position + JUMP_SHIFT, self._frame_yaw + JUMP_TURN
+            elif self._fault == "restart":
+                self._position, self._frame_yaw = np.zeros(3), -yaw

@@ -13,11 +13,11 @@ import numpy as np
 from nlos_localization.core.arrays import Array, Vector3
 from nlos_localization.core.errors import InputError
 from nlos_localization.core.setting import Setting
-from nlos_localization.measurements import Imu, Measurement, Odometry, Range, RangeDifference
+from nlos_localization.measurements import Imu, Measurement, Odometry, OdometryPose, Range, RangeDifference
 from nlos_localization.simulation.floor_plan import floor_plan_of
 from nlos_localization.simulation.radio import SimulatedRadio
 from nlos_localization.simulation.robots import DrivenRobot, DroneTour, GroundTour, Trajectory
-from nlos_localization.simulation.sensors import SimulatedImu, SimulatedWheels
+from nlos_localization.simulation.sensors import FAULT_START, POSE_FAULTS, SimulatedImu, SimulatedPoses, SimulatedWheels
 from nlos_localization.simulation.site import WORKSHOP, SimulatedSite
 from nlos_localization.site.floor_plan import FloorPlan
 
@@ -29,7 +29,10 @@ OPTIONS = (
     Setting("imu_rate", 100.0, "0: no IMU.", "Hz", 0.0, 5000.0),
     Setting("odom_rate", 20.0, "0: no wheel odometry. A drone has none.", "Hz", 0.0, 1000.0),
     Setting("people", 4, "How many people walk about.", "", 0, 100),
+    Setting("pose_rate", 0.0, "Poses of a visual or lidar odometry. 0: none.", "Hz", 0.0, 1000.0),
+    Setting("pose_fault", "none", f"What befalls those poses after {FAULT_START:g} s.", choices=POSE_FAULTS),
 )
+POSE_TOPIC = "camera/odometry"
 TRUTH_RATE = 20.0  # Hz
 _STEP_SIZE = 2000  # measurements: enough to vectorize, few enough for the cache
 
@@ -70,20 +73,30 @@ class Simulator:
         self.on_ground = given["robot"] == "ground"
         if start is not None and not self.on_ground:
             raise InputError("only the ground robot takes velocity commands: give a drone no start")
+        if given["pose_fault"] != "none" and not given["pose_rate"]:
+            raise InputError("a fault of the poses needs poses: set their rate too")
         self.site, self.anchors, self.time = site, dict(site.anchors), 0.0
         self.tags = dict(tags or {"tag": (0.0, 0.0, 0.5 if self.on_ground else 0.0)})
 
         # A generator for each part, so that leaving out one sensor changes nothing in the others.
-        tour, radio, imu, wheels = map(np.random.default_rng, np.random.SeedSequence(given["seed"]).spawn(4))
+        tour, radio, imu, wheels, poses = map(np.random.default_rng, np.random.SeedSequence(given["seed"]).spawn(5))
         touring = GroundTour if self.on_ground else DroneTour
         self._robot = touring(site.route, tour) if start is None else DrivenRobot(*start)
         self._command = (0.0, 0.0)
         self.radio = SimulatedRadio(site, given["people"], radio)
         self.imu = SimulatedImu(given["imu_rate"], imu)
         self._wheels = SimulatedWheels(given["odom_rate"], wheels)
+        self._poses = SimulatedPoses(given["pose_rate"], given["pose_fault"], poses)
+        self.has_poses = given["pose_rate"] > 0.0
         self._tdoa = given["radio"] == "tdoa"
         range_rate = given["range_rate"] * (1 if self._tdoa else len(self.anchors)) * len(self.tags)
-        self._rates = (range_rate, given["imu_rate"], given["odom_rate"] * self.on_ground, TRUTH_RATE)
+        self._rates = (
+            range_rate,
+            given["imu_rate"],
+            given["odom_rate"] * self.on_ground,
+            given["pose_rate"],
+            TRUTH_RATE,
+        )
 
     @property
     def rate(self) -> float:
@@ -94,7 +107,8 @@ class Simulator:
     def settings(self) -> dict[str, Any]:
         """What a Localizer must be told of this robot."""
         positions = {f"tags.{tag}.position": list(position) for tag, position in self.tags.items()}
-        return {"two_d_mode": self.on_ground, "tags.ids": list(self.tags), **positions}
+        poses = {"pose.topic": POSE_TOPIC} if self.has_poses else {}
+        return {"two_d_mode": self.on_ground, "tags.ids": list(self.tags), **positions, **poses}
 
     @property
     def floor_plan(self) -> FloorPlan:
@@ -121,12 +135,18 @@ class Simulator:
         times = [(tick + 1) / (rate or 1) for tick, rate in zip(ticks, self._rates)]
         motion = self._robot.motion(np.concatenate(times))
         ends = np.cumsum([len(tick) for tick in ticks])
-        at_ranges, at_imu, at_odom, truth = (motion.rows(slice(end - len(tick), end)) for tick, end in zip(ticks, ends))
+        parts = (motion.rows(slice(end - len(tick), end)) for tick, end in zip(ticks, ends))
+        at_ranges, at_imu, at_odom, at_poses, truth = parts
         self.time = until
 
         ranges, blocked = self._differences(ticks[0], at_ranges) if self._tdoa else self._ranges(ticks[0], at_ranges)
         odometry, poses = self._odometry(at_odom)
-        measurements: list[Measurement] = [*self._imu_samples(at_imu), *odometry, *ranges]
+        measurements: list[Measurement] = [
+            *self._imu_samples(at_imu),
+            *odometry,
+            *self._pose_samples(at_poses),
+            *ranges,
+        ]
         return SimulationStep(sorted(measurements, key=itemgetter(0)), blocked, poses, truth)
 
     def step_count(self, duration: float) -> int:
@@ -177,6 +197,12 @@ class Simulator:
             return []
         ax, ay, az, gx, gy, gz = self.imu.measure(motion).T.tolist()
         return list(map(Imu, motion.t.tolist(), zip(ax, ay, az), zip(gx, gy, gz)))
+
+    def _pose_samples(self, motion: Trajectory) -> list[OdometryPose]:
+        if not len(motion.t):
+            return []
+        positions, orientations = (zip(*columns.T.tolist()) for columns in self._poses.measure(motion))
+        return list(map(OdometryPose, motion.t.tolist(), positions, orientations))
 
     def _odometry(self, motion: Trajectory) -> tuple[list[Odometry], list[Vector3]]:
         if not len(motion.t):

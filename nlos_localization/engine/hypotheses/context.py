@@ -16,6 +16,7 @@ from nlos_localization.engine.hypotheses.turns import Turns
 from nlos_localization.engine.initializer import Initializer
 from nlos_localization.filters import RangeErrors, StateFilter
 from nlos_localization.geolocation.multilateration import Fix, Multilateration
+from nlos_localization.motion.increments import Halt
 from nlos_localization.motion.predictor import Predictor
 from nlos_localization.site.symmetry import Plane
 
@@ -39,6 +40,7 @@ class Context:
     filter: StateFilter
     predictor: Predictor
     initializer: Initializer
+    halt: Halt | None = None  # of an odometry's poses
 
     @property
     def leader(self) -> Hypothesis:

@@ -10,12 +10,12 @@ import numpy as np
 
 from nlos_localization.core.arrays import Array
 from nlos_localization.core.blocks import HEADING, POSITION
-from nlos_localization.core.kinematics import WHEEL_ODOMETRY
+from nlos_localization.core.kinematics import ODOMETRIES
 from nlos_localization.core.state import State
 from nlos_localization.filters import RangeErrors
 from nlos_localization.smoothing.rts import BackwardKernel
 
-ODOM, IMU = "odom", "imu"
+POSE, ODOM, IMU = "pose", "odom", "imu"
 
 _SAME_HEADING = 0.3  # rad
 _RIDGE = 1e-6 * np.eye(3)  # m²: in two_d_mode the height has no variance
@@ -57,7 +57,7 @@ class Hypothesis:
 
     @property
     def on_wheels(self) -> bool:
-        return self.state.kinematics.model == WHEEL_ODOMETRY
+        return self.state.kinematics.model in ODOMETRIES
 
     def branch(self, log_odds: float, assumes: Assumptions | None = None) -> Hypothesis:
         """A copy to which something has happened, with these odds: equation (9) of docs/link-state.md."""

@@ -14,7 +14,7 @@ from nlos_localization.engine.findings import Findings
 from nlos_localization.engine.hypotheses.bank import HypothesisBank
 from nlos_localization.engine.hypotheses.context import JUMP, Context
 from nlos_localization.engine.hypotheses.doubts import DOUBTS
-from nlos_localization.engine.hypotheses.hypothesis import IMU, ODOM, Hypothesis
+from nlos_localization.engine.hypotheses.hypothesis import IMU, ODOM, POSE, Hypothesis
 from nlos_localization.engine.hypotheses.novelty import Novelty
 from nlos_localization.engine.hypotheses.turns import Turns
 from nlos_localization.engine.initializer import Initializer
@@ -77,8 +77,9 @@ class HypothesisManager:
         """Returns whether the track has started again elsewhere."""
         bank, former, step = self.bank, self.bank.leader, min(dt, _LONGEST_STEP)
         travel = math.hypot(*former.state.mean[VELOCITY].tolist()) * step
-        inputs = {ODOM: controls.twist, IMU: controls.rate}
+        inputs = {POSE: controls.increment, ODOM: controls.twist, IMU: controls.rate}
         context = self._context(t, travel, frozenset(name for name, value in inputs.items() if value is not None))
+        context.halt = controls.increment.halt if controls.increment else None
         height, rivals = self._height_prior(context), []
         if len(context.in_view) > 1:
             rivals = [rival for doubt in self._doubts for rival in doubt.propose(context)]

@@ -9,7 +9,7 @@ import numpy as np
 
 from nlos_localization.core.blocks import POSITION, Z
 from nlos_localization.core.constants import ErrorConstants
-from nlos_localization.core.kinematics import WHEEL_ODOMETRY
+from nlos_localization.core.kinematics import ODOMETRIES, WHEEL_ODOMETRY
 from nlos_localization.core.observation import Observation
 from nlos_localization.core.state import State
 from nlos_localization.filters.link_state import mixture
@@ -129,8 +129,8 @@ class LinkChain:
         Wheels do not drift that fast unless they have failed, and a rival stands for that.
         """
         residual, variance = explanation.innovation.if_clear
-        on_wheels = state.kinematics.model == WHEEL_ODOMETRY
-        if residual < 0.0 and not on_wheels and _SHORT[0] < residual * residual / variance < _SHORT[1]:
+        by_odometry = state.kinematics.model in ODOMETRIES
+        if residual < 0.0 and not by_odometry and _SHORT[0] < residual * residual / variance < _SHORT[1]:
             direction = explanation.link.rows[0, POSITION].copy()
             if not state.covariance[Z, Z]:  # two_d_mode
                 direction[Z] = 0.0
@@ -152,7 +152,7 @@ class LinkChain:
         A slow robot meets fewer new places, and pays less. So does one on wheels, whose track cannot bend to a bias.
         """
         pace = min(max(math.sqrt(state.mean_square_speed) / _MOVING, _LEAST_PACE), 1.0)
-        if state.kinematics.model == WHEEL_ODOMETRY:
+        if state.kinematics.model == WHEEL_ODOMETRY and not state.has_had_poses:  # or wheels would oust sound poses
             pace *= _WHEELED_PENALTY
         size = math.log1p(max(bias, 0.0) / (_SMALL_BIAS * self._stddev))
         return self._constants.bias_penalty * pace * blocked * size

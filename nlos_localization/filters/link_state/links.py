@@ -12,7 +12,7 @@ import numpy as np
 from nlos_localization.core.arrays import Array
 from nlos_localization.core.blocks import DELAY, VELOCITY
 from nlos_localization.core.constants import ErrorConstants
-from nlos_localization.core.kinematics import WHEEL_ODOMETRY
+from nlos_localization.core.kinematics import ODOMETRIES
 from nlos_localization.core.observation import Observation
 from nlos_localization.core.state import State
 from nlos_localization.filters.link_state.learning import ChainCounts, SiteStatistics
@@ -182,11 +182,11 @@ class Links:
         dt, self._undecayed, constants = self._undecayed, 0.0, self._constants
         if len(self._rates) != len(state.mean):
             self._lay_out(state)
-        if state.kinematics.model == WHEEL_ODOMETRY and not self._has_wheels:
+        if state.kinematics.model in ODOMETRIES and not self._has_wheels:
             self._free_the_scale(state)
         speed = math.hypot(*state.mean[VELOCITY].tolist())
         pace = min(constants.still_pace + (1.0 - constants.still_pace) * speed, constants.fastest_pace)
-        is_parked = state.kinematics.model == WHEEL_ODOMETRY and speed == 0.0
+        is_parked = state.kinematics.model in ODOMETRIES and speed == 0.0
         rates, variances = self._rates.copy(), self._variances.copy()
         for link in self.in_state.values():
             rates[link.multipath] = pace / constants.multipath_time
@@ -216,13 +216,15 @@ class Links:
         constants = self._constants
         steady = constants.wander**2 + link.shadow * constants.shadow_wander**2
         relative = constants.relative_wander * state.mean.item(link.bias)
-        on_wheels = state.kinematics.model == WHEEL_ODOMETRY
-        by_trend = link.trend * (constants.wheeled_trend_wander if on_wheels else constants.trend_wander)
+        by_odometry = state.kinematics.model in ODOMETRIES
+        by_trend = link.trend * (constants.wheeled_trend_wander if by_odometry else constants.trend_wander)
         return steady + relative**2 + by_trend**2
 
     def _multipath_variance(self, state: State, distance: float) -> float:
-        constants, on_wheels = self._constants, state.kinematics.model == WHEEL_ODOMETRY
-        share = constants.wheeled_multipath_share if on_wheels else constants.multipath_share
+        constants, by_odometry = self._constants, state.kinematics.model in ODOMETRIES
+        share = constants.wheeled_multipath_share if by_odometry else constants.multipath_share
+        if by_odometry and state.has_had_poses:  # that track is stiff enough to tell all of it from motion
+            share = 1.0
         return (share * constants.multipath) ** 2 + (constants.multipath_distance * distance) ** 2
 
     def _lay_out(self, state: State) -> None:

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator
 
 from nlos_localization.core.blocks import POSITION
+from nlos_localization.core.kinematics import POSE_ODOMETRY
 from nlos_localization.engine.hypotheses.context import Context
 from nlos_localization.engine.hypotheses.doubts.base import Doubt
 from nlos_localization.engine.hypotheses.hypothesis import Hypothesis
@@ -16,7 +17,7 @@ NEAREST_IMAGE = 0.5  # m: a nearer mirror image is no rival
 class MirrorDoubt(Doubt):
     def propose(self, context: Context) -> Iterator[Hypothesis]:
         """The leader's mirror images. It may have crossed a plane unseen, the likelier the nearer it is to it."""
-        constants, leader = context.constants, context.leader
+        constants, leader, kinematics = context.constants, context.leader, context.leader.state.kinematics
         if not context.planes or not self._is_due(context.t, constants.search_period):
             return
         for plane in context.planes:
@@ -25,6 +26,8 @@ class MirrorDoubt(Doubt):
                 continue
             square = away * away / float(normal @ leader.covariance @ normal)
             log_odds = math.log(constants.mirror_rate * constants.search_period) - math.log1p(square)
+            if plane.is_upright and kinematics.heading_known and kinematics.model == POSE_ODOMETRY:
+                log_odds += math.log(constants.wrong_heading)  # the image drives another way than the poses have led
             rival = leader.branch(log_odds)
             arm = leader.position - leader.state.mean[POSITION]
             rival.state.reflect(normal, plane.offset - float(normal @ arm))

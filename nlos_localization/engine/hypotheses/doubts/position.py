@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from nlos_localization.core.kinematics import INERTIAL, WHEEL_ODOMETRY
+from nlos_localization.core.kinematics import INERTIAL, POSE_ODOMETRY, WHEEL_ODOMETRY
 from nlos_localization.engine.hypotheses.context import Context
 from nlos_localization.engine.hypotheses.doubts.base import Doubt
 from nlos_localization.engine.hypotheses.hypothesis import Hypothesis
@@ -30,6 +30,6 @@ def _rate_of_getting_lost(context: Context) -> float:
     constants, kinematics = context.constants, context.leader.state.kinematics
     if kinematics.heading_known and kinematics.model == WHEEL_ODOMETRY:
         return constants.carried_rate
-    is_inertial = kinematics.heading_known and kinematics.model == INERTIAL
+    is_inertial = kinematics.heading_known and kinematics.model in (INERTIAL, POSE_ODOMETRY)
     rate = constants.inertial_lost_rate if is_inertial else constants.lost_rate
     return rate * min(max(context.travel / _MOVING, _STANDING), 1.0)
