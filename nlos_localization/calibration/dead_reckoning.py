@@ -15,6 +15,7 @@ from nlos_localization.settings import Settings
 _LONGEST_STEP = 2.0  # s for which a sample holds
 _FASTEST = 100.0  # m/s and rad/s
 _LEAST_COVER = 0.9  # share of the wheels' time for which the gyro must run
+_LEAST_HALT = 1.0  # s at rest, from which the gyro's bias is taken
 _LEAST_AGREEMENT = 0.5  # correlation of the two turn rates
 
 
@@ -23,9 +24,12 @@ class Path(NamedTuple):
     position: Array  # complex: x + iy
     yaw: Array  # unwrapped
     travel: Array  # m, since the start
+    rolling: Array  # s since the start for which the robot has moved
+    by_gyro: bool = False  # whether the turns are a gyro's, or as good
 
     def at(self, t: Array) -> Path:
-        return Path(t, *(np.interp(t, self.t, column) for column in self[1:]))
+        position, yaw, travel, rolling = (np.interp(t, self.t, column) for column in self[1:5])
+        return Path(t, position, yaw, travel, rolling, self.by_gyro)
 
 
 class MotionLog(NamedTuple):
@@ -43,12 +47,24 @@ class MotionLog(NamedTuple):
     def path(self) -> Path:
         """The gyro gives the turns if it agrees with the wheels, but not while they stand."""
         t, vx, vy, wz = self.wheels.T
-        yaw = _integral(t, wz)
+        yaw, has_gyro = _integral(t, wz), False
+        stands = np.count_nonzero(self.wheels[:, 1:], axis=1) == 0
+        steps = np.minimum(np.diff(t), _LONGEST_STEP)
+        rolls = ~(stands[1:] & stands[:-1])
         if len(self.gyro) > 1 and np.mean((t >= self.gyro[0, 0]) & (t <= self.gyro[-1, 0])) > _LEAST_COVER:
-            by_gyro, by_wheels = np.diff(self.turned(t)) * self.wheels[1:, 1:].any(axis=1), np.diff(yaw)
+            by_gyro, by_wheels = np.diff(self.turned(t)), np.diff(yaw)
+            if steps[~rolls].sum() > _LEAST_HALT:
+                by_gyro = by_gyro - steps * _bias(by_gyro[~rolls], steps[~rolls])
+            by_gyro = np.where(rolls, by_gyro, 0.0)
             if by_gyro.dot(by_wheels) >= _LEAST_AGREEMENT * np.linalg.norm(by_gyro) * np.linalg.norm(by_wheels):
-                yaw = np.concatenate([[0.0], np.cumsum(by_gyro)])
-        return Path(t, _integral(t, (vx + 1j * vy) * np.exp(1j * yaw)), yaw, _integral(t, np.hypot(vx, vy)))
+                yaw, has_gyro = np.cumsum(np.append(0.0, by_gyro)), True
+        position, travel = _integral(t, (vx + 1j * vy) * np.exp(1j * yaw)), _integral(t, np.hypot(vx, vy))
+        return Path(t, position, yaw, travel, np.cumsum(np.append(0.0, np.where(rolls, steps, 0.0))), has_gyro)
+
+
+def _bias(turns: Array, steps: Array) -> float:
+    """A gyro's rate at rest. By the median, as a robot may be pushed round while its wheels read zero."""
+    return float(np.median(turns[steps > 0.0] / steps[steps > 0.0]))
 
 
 def collect_motion(measurements: Iterable[Measurement], settings: Settings) -> MotionLog:

@@ -6,7 +6,9 @@ Points in the plane are complex numbers.
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -23,10 +25,15 @@ _PERIOD = 0.3  # s between them, without wheels
 _MOST_POSES = 4000
 _SHARE = 0.3  # of an independent measurement, that one anchor's ranges from one pose are
 _SLIP, _TURN_SLIP, _VEER = 0.03, 0.02, 0.01  # m/√m, rad/√rad and rad/√m
-_LEAST_ERROR = 0.002  # m and rad, between two poses
+_GYRO_SLIP, _GYRO_WALK = 0.005, 0.002  # rad/√rad and rad/√s: in their place, for a consumer gyro on a shaking robot
+_LEAST_ERROR, _LEAST_TURN_ERROR = 0.002, 0.0005  # m and rad, between two poses
+_STRETCH = 12  # poses
+_HIDDEN_VEER, _MOST_VEER = 1.3, 0.08  # times what a fit shows, as that is drawn to the wheels; and rad/√m
+_SKID = 3.0  # standard deviations, beyond which a step's error counts less and less
 _ACCELERATION = 1.0  # m/s²
 # The wheels' errors: of the speed and of the turns in proportion, and of the turns by the metre and by the second
 WHEEL_ERRORS = np.array([0.02, 0.05, 0.02, 0.005])
+_WITH_GYRO = np.array([0.02, 0.02, 0.0, 0.005])  # likewise
 
 
 @dataclass(frozen=True)
@@ -36,21 +43,24 @@ class PoseGraph:
     seen: RangesAtPoses  # its positions are the tags' in the body frame
     t: Array  # of the poses
     path: Path | None
+    veer: float = _VEER  # rad/√m, by which the wheels' heading wanders
 
     @staticmethod
-    def of(seen: RangesAtPoses, path: Path | None) -> PoseGraph:
+    def of(seen: RangesAtPoses, path: Path | None, spacing: float = _SPACING) -> PoseGraph:
         start, end = seen.t[0], seen.t[-1]
         if path is None:
             return PoseGraph(seen, np.linspace(start, end, int(np.clip((end - start) / _PERIOD, 3, _MOST_POSES))), None)
         within = path.at(np.concatenate([[start], path.t[(path.t > start) & (path.t < end)], [end]]))
         turned = np.concatenate([[0.0], np.cumsum(np.abs(np.diff(within.yaw)))])
         progress = within.travel - within.travel[0] + turned
-        marks = np.linspace(0.0, progress[-1], int(np.clip(progress[-1] / _SPACING, 3, _MOST_POSES)))
+        marks = np.linspace(0.0, progress[-1], int(np.clip(progress[-1] / spacing, 3, _MOST_POSES)))
         return PoseGraph(seen, np.unique(within.t[np.searchsorted(progress, marks).clip(max=len(progress) - 1)]), path)
 
-    def until(self, poses: int, ids: list[str]) -> PoseGraph:
+    def part(self, first: int, end: int, ids: Iterable[str]) -> PoseGraph:
+        """These poses, with their ranges to these anchors."""
         seen = self.seen.of(ids)
-        return PoseGraph(seen.rows(seen.t <= self.t[poses - 1]), self.t[:poses], self.path)
+        within = (seen.t >= self.t[first]) & (seen.t <= self.t[end - 1])
+        return PoseGraph(seen.rows(within), self.t[first:end], self.path, self.veer)
 
     def located(self, poses: Array) -> RangesAtPoses:
         """The ranges with their tags' positions, given the poses as rows."""
@@ -73,23 +83,45 @@ class PoseGraph:
         is held.
         """
         size = len(start.vector())
-        free = np.tile([UNKNOWN, UNKNOWN, UNKNOWN if self.path else 0.0], (len(poses), 1))
-        free[0] *= not spread.positions.any()
-        stddevs = np.concatenate([spread.vector(), WHEEL_ERRORS * bool(self.path), free.ravel()])
-        mean = np.concatenate([prior.vector(), np.zeros_like(WHEEL_ERRORS), poses.ravel()])
-        problem = self._problem(size, mean, stddevs, stddev)
+        problem = self.problem(prior, spread, poses, np.full(3, 0.0 if spread.positions.any() else UNKNOWN), stddev)
         fit = fit_robustly(problem, np.concatenate([start.vector(), wheels, poses.ravel()]))
         wheels, fitted = np.split(fit.x[size:], [len(wheels)])
         return fit, RangeModel.from_vector(fit.x, len(self.seen.ids)), fitted.reshape(-1, 3), wheels
 
+    def problem(
+        self, prior: RangeModel, spread: RangeModel, poses: Array, first_pose_stddev: Array, range_stddev: float
+    ) -> FitProblem:
+        free = np.full((len(poses), 3), UNKNOWN)
+        free[0] = first_pose_stddev
+        if self.path is None:
+            wheels, free[:, 2] = np.zeros_like(WHEEL_ERRORS), 0.0
+        else:
+            wheels = _WITH_GYRO if self.path.by_gyro else WHEEL_ERRORS
+        stddevs = np.concatenate([spread.vector(), wheels, free.ravel()])
+        mean = np.concatenate([prior.vector(), np.zeros_like(WHEEL_ERRORS), poses.ravel()])
+        return self._problem(len(prior.vector()), mean, stddevs, range_stddev)
+
     def steps(self, wheels: Array) -> tuple[Array, Array, Array]:
         """From each pose to the next, in its frame: the move, the turn, and the turn's derivative by the errors."""
+        move, causes = self._measured_steps
+        return move * (1.0 + wheels[0]), causes[:, 0] + causes.dot(wheels[1:]), causes
+
+    def with_veer_of(self, poses: Array, wheels: Array) -> PoseGraph:
+        """The graph with the wandering that these fitted poses show, over stretches long enough for ranges to tell."""
+        if self.path is None or self.path.by_gyro or len(poses) < 3 * _STRETCH:
+            return self
+        _, turn, causes = self.steps(wheels)
+        missed, travel = (np.cumsum(each) for each in (np.diff(poses[:, 2]) - turn, causes[:, 1]))
+        missed, travel = (each[_STRETCH:] - each[:-_STRETCH] for each in (missed, travel))
+        veer = _HIDDEN_VEER * np.sqrt(np.sum(missed**2) / (travel.sum() + 1.0))
+        return replace(self, veer=float(np.clip(veer, _VEER, _MOST_VEER)))
+
+    @cached_property
+    def _measured_steps(self) -> tuple[Array, Array]:
         assert self.path
-        _, position, yaw, travel = self.path.at(self.t)
-        # A halt, in which the gyro is not heeded, may lie between two poses.
-        causes = np.column_stack([np.diff(yaw), np.diff(travel), np.minimum(np.diff(self.t), 2.0)])
-        move = np.diff(position) * np.exp(-1j * yaw[:-1]) * (1.0 + wheels[0])
-        return move, causes[:, 0] + causes.dot(wheels[1:]), causes
+        at = self.path.at(self.t)
+        causes = np.column_stack([np.diff(at.yaw), np.diff(at.travel), np.diff(at.rolling)])
+        return np.diff(at.position) * np.exp(-1j * at.yaw[:-1]), causes
 
     def _attachments(self) -> tuple[Array, Array, Array]:
         """For each range: the pose before it, the tag in that pose's frame, and the next pose's weight."""
@@ -140,6 +172,7 @@ class PoseGraph:
             seen.anchor,
             range_stddev,
             lambda x: motion(x, first),
+            np.arange(len(mean)) >= first,
         )
 
     def _driven(self, x: Array, first: int) -> tuple[Array, sparse.csr_matrix]:
@@ -148,7 +181,9 @@ class PoseGraph:
         back = np.exp(-1j * poses[:-1, 2])
         moved = np.diff(poses[:, 0] + 1j * poses[:, 1]) * back
         slip = np.hypot(_SLIP * np.sqrt(causes[:, 1]), _LEAST_ERROR)
-        veer = np.sqrt(_TURN_SLIP**2 * np.abs(causes[:, 0]) + _VEER**2 * causes[:, 1] + _LEAST_ERROR**2)
+        assert self.path
+        rates = (_GYRO_SLIP, 0.0, _GYRO_WALK) if self.path.by_gyro else (_TURN_SLIP, self.veer, 0.0)
+        veer = np.sqrt(np.abs(causes) @ np.square(rates) + _LEAST_TURN_ERROR**2)
         # By the speed's error and the three of the turns, then by x, y and yaw of this pose and of the next.
         zero, one = np.zeros(len(move)), np.ones(len(move))
         of_move = [-move / (1.0 + wheels[0]), zero, zero, zero, -back, -1j * back, -1j * moved, back, 1j * back, zero]
@@ -158,7 +193,8 @@ class PoseGraph:
         index = np.column_stack([errors, first + 3 * np.arange(len(move))[:, None] + np.arange(6)])
         missed = (moved - move) / slip
         values = np.concatenate([missed.real, missed.imag, (np.diff(poses[:, 2]) - turn) / veer])
-        return values, _matrix(np.vstack([level.real, level.imag, of_turn]), np.tile(index, (3, 1)), len(x))
+        slopes = np.vstack([level.real, level.imag, of_turn]) / np.hypot(1.0, values / _SKID)[:, None]
+        return _SKID * np.arcsinh(values / _SKID), _matrix(slopes, np.tile(index, (3, 1)), len(x))
 
     def _smooth(self, x: Array, first: int) -> tuple[Array, sparse.csr_matrix]:
         starts = first + (3 * np.arange(len(self.t) - 2)[:, None] + np.arange(2)).ravel()

@@ -10,8 +10,9 @@ import numpy as np
 from scipy import sparse
 
 from nlos_localization.calibration.ranges_at_poses import PLACE, RangesAtPoses
-from nlos_localization.calibration.relaxation import relax_anchor, relax_parts
+from nlos_localization.calibration.relaxation import relax_anchor
 from nlos_localization.calibration.robust_fit import DECISIVE, Fit, FitProblem, fit_robustly, stated_errors
+from nlos_localization.calibration.trilateration import sampled_positions
 from nlos_localization.core.arrays import Array
 from nlos_localization.settings import Settings
 
@@ -19,9 +20,18 @@ UNKNOWN = 1e3  # m: the prior's spread for what only the ranges decide
 POWER_BEND = 0.3  # m: ranges bend this much with the signal's strength, which is no error of scale
 _ENOUGH_TO_START = 300  # ranges
 _MOSTLY_CLEAR = 0.9
-# Spreads of an anchor's own offset (m), the common offset (m) and the scale.
-TYPICAL_RADIOS = (0.06, 0.1, 0.004)
-_UNUSUAL_RADIOS = ((0.06, 1.0, 0.004), (0.06, 0.1, 0.05), (0.5, 1.0, 0.004), (0.5, 1.0, 0.05))
+
+
+class Radios(NamedTuple):
+    """Prior standard deviations."""
+
+    own: float  # m, of an anchor's own offset
+    common: float  # m, of the offset that all share
+    scale: float
+
+
+TYPICAL_RADIOS = Radios(0.06, 0.1, 0.004)
+_UNUSUAL_RADIOS = Radios(0.06, 1.0, 0.004), Radios(0.06, 0.1, 0.05), Radios(0.5, 1.0, 0.004), Radios(0.5, 1.0, 0.05)
 
 
 class RangeModel(NamedTuple):
@@ -87,7 +97,8 @@ def range_problem(
         starts = index.shape[1] * np.arange(count + 1)
         return sparse.csr_matrix((values.ravel(), index.ravel(), starts), shape=(count, len(x)))
 
-    return FitProblem(residuals, jacobian, prior.vector(len(stddev)), stddev, seen.shares(), seen.anchor, range_stddev)
+    mean, local = prior.vector(len(stddev)), None if track_stddev is None else np.arange(len(stddev)) >= size
+    return FitProblem(residuals, jacobian, mean, stddev, seen.shares(), seen.anchor, range_stddev, local=local)
 
 
 def fit_presuming_typical(
@@ -98,33 +109,40 @@ def fit_presuming_typical(
     settings: Settings,
     track_stddev: Array | None = None,
 ) -> tuple[FitProblem, Fit]:
-    """For fits in which anchors (by the spreads `free`) or the track are unknown too.
+    """For fits in which anchors (by the spreads `free`) or the track are unknown too."""
+    problem = range_problem(seen, prior, spreads(free, TYPICAL_RADIOS), settings["range_stddev"], track_stddev)
+    typical = fit_robustly(problem, start.vector(len(problem.prior_mean)))
+    return likeliest_radios(seen, problem, typical)[1:]
 
-    Offsets and scale then show only in fine detail of the ranges, which antennas and signal strength bend as well.
-    So the radios count as typical, unless a wider prior fits decisively better.
+
+def spreads(positions: Array, radios: Radios) -> RangeModel:
+    return RangeModel(positions, np.full(len(positions), radios.own), radios.common, radios.scale)
+
+
+def likeliest_radios(seen: RangesAtPoses, problem: FitProblem, typical: Fit) -> tuple[Radios, FitProblem, Fit]:
+    """The prior of offsets and scale that the ranges ask for, with its problem and fit, given those of typical radios.
+
+    Where anchors or the track are unknown, offsets and scale show only in fine detail of the ranges, which antennas
+    and signal strength bend as well. So the radios count as typical, unless a wider prior fits decisively better.
     """
     count = len(seen.ids)
-
-    def spread(own: float, common: float, scale: float) -> RangeModel:
-        return RangeModel(free, np.full(count, own), common, scale)
-
-    problem = range_problem(seen, prior, spread(*TYPICAL_RADIOS), settings["range_stddev"], track_stddev)
-    typical = fit_robustly(problem, start.vector(len(problem.prior_mean)))
-    options = [(typical.cost, problem, typical)]
+    free = RangeModel.from_vector(problem.prior_stddev, count).positions
+    stated_scale = RangeModel.from_vector(problem.prior_mean, count).scale
+    options = [(typical.cost, TYPICAL_RADIOS, problem, typical)]
     for radios in _UNUSUAL_RADIOS:
         own, common, scale = np.greater(radios, TYPICAL_RADIOS)
-        spreads = spread(*radios).vector()
-        wider = replace(problem, prior_stddev=np.append(spreads, problem.prior_stddev[len(spreads) :]))
+        stddevs = spreads(free, radios).vector()
+        wider = replace(problem, prior_stddev=np.append(stddevs, problem.prior_stddev[len(stddevs) :]))
         fit = fit_robustly(wider, typical.x)
-        if not scale or abs(RangeModel.from_vector(fit.x, count).scale - prior.scale) * range_span(seen) > POWER_BEND:
-            options.append((fit.cost + DECISIVE + count * own + int(common) + int(scale), wider, fit))
+        if not scale or abs(RangeModel.from_vector(fit.x, count).scale - stated_scale) * range_span(seen) > POWER_BEND:
+            options.append((fit.cost + DECISIVE + count * own + int(common) + int(scale), radios, wider, fit))
     return min(options, key=lambda option: option[0])[1:]
 
 
 def likely_positions(
     alone: RangesAtPoses, distances: Array, range_stddev: float, height: float | None = None
 ) -> list[Array]:
-    """One anchor's position, with no starting guess: the best of the refined relaxations, then its rivals."""
+    """One anchor's position, with no starting guess: the best of the refined starts, then its rivals."""
     rows = np.unique(np.linspace(0, len(distances) - 1, _ENOUGH_TO_START).astype(int))
     alone = replace(alone, range=np.maximum(distances, 0.01)).rows(rows)
     prior = RangeModel(alone.tag_position.mean(axis=0)[None], np.zeros(1), 0.0, 1.0)
@@ -137,7 +155,7 @@ def likely_positions(
 
     fits = refined(relax_anchor(alone.tag_position, alone.range, height))
     if max(fit.clear.mean() for fit in fits) < _MOSTLY_CLEAR:
-        fits += refined(relax_parts(alone.tag_position, alone.range, height))
+        fits += refined(sampled_positions(alone.tag_position, alone.range, problem.shares, range_stddev, height))
     fits.sort(key=lambda fit: fit.cost)
     distinct: list[Array] = []
     for fit in fits:

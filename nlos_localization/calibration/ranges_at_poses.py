@@ -14,7 +14,7 @@ from nlos_localization.core.arrays import Array
 from nlos_localization.core.errors import InputError
 from nlos_localization.io.ids import listed, natural_order
 from nlos_localization.io.tracks import Track
-from nlos_localization.measurements import Measurement, Range
+from nlos_localization.measurements import Measurement, Range, RangeDifference
 from nlos_localization.settings import Settings
 
 PLACE = 1.0  # m: multipath and blockage repeat within this radius, so ranges from there count as one
@@ -38,6 +38,7 @@ class RangeLog(NamedTuple):
     anchor: Array
     tag: Array
     range: Array
+    round: Array | None = None  # as in RangesAtPoses
 
 
 @dataclass(frozen=True)
@@ -47,10 +48,11 @@ class RangesAtPoses:
     anchor: Array  # index into ids
     range: Array
     tag_position: Array
+    round: Array | None = None  # of pseudoranges: those with one number here are all off by one unknown amount
 
     def rows(self, chosen: Array) -> RangesAtPoses:
         columns = {name: getattr(self, name)[chosen] for name in ("t", "anchor", "range", "tag_position")}
-        return replace(self, **columns)
+        return replace(self, **columns, round=None if self.round is None else self.round[chosen])
 
     def of(self, ids: Iterable[str]) -> RangesAtPoses:
         """Only these anchors, numbered in this order."""
@@ -58,17 +60,20 @@ class RangesAtPoses:
         renumbered = np.array([wanted.get(name, -1) for name in self.ids])[self.anchor]
         return replace(self, ids=tuple(wanted), anchor=renumbered).rows(renumbered >= 0)
 
-    def thinned(self) -> RangesAtPoses:
+    def thinned(self, each: int = _KEPT_PER_ANCHOR) -> RangesAtPoses:
         """A bounded number of ranges, spread along the path so that a long stop does not use them up."""
-        most = min(_KEPT_PER_ANCHOR, _KEPT // len(self.ids))
+        return self.rows(self.thinned_rows(each))
+
+    def thinned_rows(self, each: int) -> Array:
+        most = min(each, _KEPT // len(self.ids))
+        if self.round is not None:
+            return self._whole_rounds(most * len(self.ids))
         kept = []
         for rows in self._by_anchor():
             if len(rows) > most:
-                steps = np.linalg.norm(np.diff(self.tag_position[rows], axis=0), axis=1)
-                progress = np.cumsum([0.0, *np.minimum(steps + _CRAWL * np.diff(self.t[rows]), PLACE)])
-                rows = rows[np.unique(np.searchsorted(progress, np.linspace(0.0, progress[-1], most)))]
+                rows = self._spread(rows, most)
             kept.append(rows)
-        return self.rows(np.sort(np.concatenate(kept)))
+        return np.sort(np.concatenate(kept))
 
     def shares(self) -> Array:
         """How much of an independent measurement each range is."""
@@ -80,6 +85,23 @@ class RangesAtPoses:
 
     def moves(self) -> bool:
         return bool(np.linalg.norm(self.tag_position.std(axis=0)) > _STILL)
+
+    def _spread(self, rows: Array, count: int) -> Array:
+        """So many of the rows, evenly along the path."""
+        steps = np.linalg.norm(np.diff(self.tag_position[rows], axis=0), axis=1)
+        progress = np.cumsum([0.0, *np.minimum(steps + _CRAWL * np.diff(self.t[rows]), PLACE)])
+        return rows[np.unique(np.searchsorted(progress, np.linspace(0.0, progress[-1], count)))]
+
+    def _whole_rounds(self, most: int) -> Array:
+        """At random, since any regular choice could keep step with the order in which the anchors are asked."""
+        assert self.round is not None
+        rounds, first, number = np.unique(self.round, return_index=True, return_inverse=True)
+        if len(self.t) <= most:
+            return np.arange(len(self.t))
+        cells = np.round(self.tag_position[first] / PLACE)
+        _, place, crowd = np.unique(cells, axis=0, return_inverse=True, return_counts=True)
+        order = np.argsort(np.random.default_rng(0).random(len(rounds)) * crowd[place.ravel()])
+        return np.flatnonzero(np.isin(number, order[: len(rounds) * most // len(self.t)]))
 
     def _by_anchor(self) -> list[Array]:
         order = np.argsort(self.anchor, kind="stable")
@@ -93,22 +115,49 @@ def check_range_count(count: int) -> None:
 
 def collect_ranges(measurements: Iterable[Measurement]) -> RangeLog:
     """The usable ranges of a stream, in order of time."""
+    usable = (m for m in measurements if isinstance(m, Range) and 0.0 < m.range < _LONGEST and abs(m.t) < np.inf)
+    log = _log_of((m.t, m.anchor, m.tag, m.range, 0) for m in usable)
+    if log is None:
+        raise InputError("the input has no positive, finite range; time differences and positions do not serve here")
+    return log._replace(round=None)
+
+
+def collect_pseudoranges(measurements: Iterable[Measurement]) -> RangeLog:
+    """The usable differences of a stream. Those of one tag, stamp and reference make a round, with that reference."""
+
+    def rows() -> Iterable[tuple[float, str, str | None, float, int]]:
+        number, last = 0, None
+        for m in measurements:
+            if isinstance(m, RangeDifference) and abs(m.difference) < _LONGEST and abs(m.t) < np.inf:
+                if (m.t, m.tag, m.reference) != last:
+                    number, last = number + 1, (m.t, m.tag, m.reference)
+                    yield m.t, m.reference, m.tag, 0.0, number
+                if m.anchor != m.reference:
+                    yield m.t, m.anchor, m.tag, m.difference, number
+
+    log = _log_of(rows())
+    if log is None:
+        raise InputError("the input has no usable range or time difference; a radio's own positions do not serve here")
+    return log
+
+
+def _log_of(rows: Iterable[tuple[float, str, str | None, float, int]]) -> RangeLog | None:
+    """From rows of the time, the anchor, the tag, the range and the round."""
     numbers: dict[str, int] = {}
 
     def cells() -> Iterable[float]:
-        usable = (m for m in measurements if isinstance(m, Range) and 0.0 < m.range < _LONGEST and abs(m.t) < np.inf)
-        for count, m in enumerate(usable):
-            anchor, tag = (numbers.setdefault(name, len(numbers)) for name in (m.anchor, m.tag or ""))
+        for count, (t, anchor, tag, distance, number) in enumerate(rows):
+            ends = [numbers.setdefault(name, len(numbers)) for name in (anchor, tag or "")]
             check_range_count(count + 1)
             if len(numbers) > 2 * MAX_ANCHORS:
                 raise InputError(f"the ranges name far more than {MAX_ANCHORS} radios: check which field is the id")
-            yield from (m.t, anchor, tag, m.range)
+            yield from (t, *ends, distance, number)
 
-    table = np.fromiter(cells(), float).reshape(-1, 4)
+    table = np.fromiter(cells(), float).reshape(-1, 5)
     if not len(table):
-        raise InputError("the input has no positive, finite range; time differences and positions do not serve here")
-    t, anchor, tag, distance = table[np.argsort(table[:, 0], kind="stable")].T
-    return RangeLog(tuple(numbers), t, anchor.astype(int), tag.astype(int), distance)
+        return None
+    t, anchor, tag, distance, number = table[np.argsort(table[:, 0], kind="stable")].T
+    return RangeLog(tuple(numbers), t, anchor.astype(int), tag.astype(int), distance, number.astype(int))
 
 
 def pair_with_poses(log: RangeLog, poses: Track, settings: Settings) -> RangesAtPoses:
@@ -149,7 +198,8 @@ def pair_with_poses(log: RangeLog, poses: Track, settings: Settings) -> RangesAt
     heard = sorted({log.ids[number] for number in np.unique(log.anchor[rows])}, key=natural_order)
     if len(heard) > MAX_ANCHORS:
         raise InputError(f"the ranges name {len(heard)} anchors, and the limit is {MAX_ANCHORS}: split the site")
-    return RangesAtPoses(log.ids, log.t[rows], log.anchor[rows], log.range[rows], body + arms).of(heard)
+    rounds = None if log.round is None else log.round[rows]
+    return RangesAtPoses(log.ids, log.t[rows], log.anchor[rows], log.range[rows], body + arms, rounds).of(heard)
 
 
 def on_the_body(log: RangeLog, settings: Settings) -> RangesAtPoses:

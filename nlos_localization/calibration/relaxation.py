@@ -9,7 +9,6 @@ reads short.
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -47,18 +46,6 @@ def relax_anchor(points: Array, ranges: Array, height: float | None = None) -> t
     rise = np.sqrt(max(slack + (position @ normal) ** 2, 1e-3))
     first, second = (centre + unit * (foot + side * rise * normal) for side in (1.0, -1.0))
     return (first, second) if height is None else (np.append(first, height), np.append(second, height))
-
-
-def relax_parts(points: Array, ranges: Array, height: float | None = None) -> Iterator[Array]:
-    """The positions that parts of the ranges give, for an anchor that is blocked too often for the whole to.
-
-    The shortest ranges are the likeliest to be clear; and a wall hides an anchor from one side of the site.
-    """
-    parts = [ranges <= np.quantile(ranges, share) for share in (0.25, 0.5)]
-    for coordinate in points[:, :2].T:
-        parts += [coordinate <= np.median(coordinate), coordinate >= np.median(coordinate)]
-    for part in parts:
-        yield from relax_anchor(points[part], ranges[part], height)
 
 
 def relax_network(count: int, pairs: Array, squares: Array, dimensions: int) -> Array:

@@ -1,35 +1,62 @@
-"""The anchors' positions from ranges along a known track."""
+"""The anchors' positions from a robot's ranges, each with its error, or with the reason why it is not known."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from nlos_localization.calibration import range_model
-from nlos_localization.calibration.range_model import UNKNOWN, RangeModel, fit_presuming_typical
+from nlos_localization.calibration import frames
+from nlos_localization.calibration.adjustment import Adjustment
+from nlos_localization.calibration.anchor_search import AnchorSearch, Place, first_positions, mirror_plane
+from nlos_localization.calibration.range_model import UNKNOWN
 from nlos_localization.calibration.ranges_at_poses import FEWEST_RANGES, RangesAtPoses
 from nlos_localization.calibration.relaxation import NEAR_PLANE, height_stddev, thinnest_axis
-from nlos_localization.calibration.robust_fit import DECISIVE, Fit, covariance, fit_robustly
+from nlos_localization.calibration.robust_fit import DECISIVE
+from nlos_localization.calibration.shadow_edges import on_the_plan
+from nlos_localization.calibration.track_models import DrivenTrack, GivenTrack, LevelMotion, TrackModel
 from nlos_localization.core.arrays import Array
 from nlos_localization.core.errors import InputError
+from nlos_localization.io.ids import listed, natural_order
+from nlos_localization.io.tracks import Track
 from nlos_localization.settings import Settings
-from nlos_localization.site.anchors import anchor_offsets
+from nlos_localization.site.floor_plan import FloorPlan
 
 USELESS = 5.0  # range errors: a position that is less sure than this is no answer
+_FEWEST_ANCHORS = 3
 _PATTERN = 0.05  # m: an antenna's delay varies with direction, which no fit can tell from a displacement
 _STRAIGHT = 0.05  # m
-_SIDEWAYS = np.array([10.0, 10.0, 1.0])  # a rival elsewhere on the floor matters more than one at another height
-_FEWEST_CLEAR = 0.15
+_FEWEST_FITTING, _FITS = 0.15, 2.5  # share of an anchor's ranges that must fit, to so many errors
+_MOST_SHORT, _SHORT = 0.15, 4.0  # share of them that may read short, by so many errors: no obstacle explains that
+_ON_THE_FLOOR = 0.9  # share of the track that must be on a plan's floor, for that to be its plan
+_SEARCHES = 3  # for better places, at most
+_MOVED, _MOVED_STDDEVS = 0.3, 3.0  # m, and stated errors, beyond which a given position is wrong
+_WRONG_HEIGHT = 0.7  # m: antennas' patterns account for less
+
+
+class Knowledge(NamedTuple):
+    """What the user has, besides the ranges and a track."""
+
+    heights: Mapping[str, float] = {}
+    positions: Mapping[str, Sequence[float]] = {}  # taped, or of an earlier survey: kept, unless the ranges refute them
+    plan: FloorPlan | None = None
+    start: Sequence[float] | None = None  # x, y and yaw of the first pose, if the track is not known
+
+    def all_heights(self) -> dict[str, float]:
+        return {**{name: position[2] for name, position in self.positions.items()}, **self.heights}
 
 
 class SurveyedAnchor(NamedTuple):
     position: Array
-    stddev: Array  # of x, y and z
-    clear: float  # the share of its ranges that fit
+    stddev: Array  # of x, y and z; 0 where it was given
+    clear: float  # the share of its ranges that came straight
     mirror: Array | None = None  # another position that fits as well
+
+    @property
+    def is_given(self) -> bool:
+        return not self.stddev.any()
 
 
 @dataclass
@@ -40,110 +67,301 @@ class Survey:
     common_offset: float = 0.0
     scale: float = 1.0
     warnings: list[str] = field(default_factory=list)
+    guesses: dict[str, Array] = field(default_factory=dict)  # where some of the undetermined anchors may be
+    track: Track | None = None  # if it was not known
+    on_plan: bool = False  # whether a floor plan was used, and so is in the anchors' frame
+
+    def positions(self) -> dict[str, tuple[float, float, float]]:
+        """To the millimetre."""
+        return {name: tuple((found.position.round(3) + 0.0).tolist()) for name, found in self.anchors.items()}
+
+    def reasons(self) -> list[str]:
+        """Why anchors are undetermined: a line for each reason."""
+        reasons = dict.fromkeys(self.undetermined.values())
+        return [f"{listed(n for n, why in self.undetermined.items() if why == each)}: {each}" for each in reasons]
+
+    def check_enough(self) -> None:
+        if len(self.anchors) < min(_FEWEST_ANCHORS, len(self.anchors) + len(self.undetermined)):
+            raise InputError(f"the ranges do not determine the anchors. {'. '.join(self.reasons())}")
+
+    def moved(self, given: Mapping[str, Sequence[float]]) -> dict[str, float]:
+        """The given anchors that were found elsewhere, and by how many metres."""
+        found = {name: anchor for name, anchor in self.anchors.items() if name in given and not anchor.is_given}
+        return {name: float(np.linalg.norm(anchor.position - given[name])) for name, anchor in found.items()}
+
+    def table(self) -> list[list[str]]:
+        """With its headings."""
+        rows = [["anchor", "x", "y", "z", "± xy", "± z", "clear"]]
+        for name, (position, stddev, clear, _) in self.anchors.items():
+            errors = (f"{error:.2f}" if error else "given" for error in (np.hypot(*stddev[:2]), stddev[2]))
+            place = (f"{value:.2f}" for value in position.round(2) + 0.0)
+            rows.append([name, *place, *errors, "not heard" if np.isnan(clear) else f"{clear:.0%}"])
+        return rows
+
+    def keep(self, given: Mapping[str, Sequence[float]]) -> None:
+        """Add the given anchors about which the ranges say nothing."""
+        for name in given.keys() - self.anchors.keys() - self.guesses.keys():
+            self.anchors[name] = SurveyedAnchor(np.array(given[name], float), np.zeros(3), np.nan)
+            self.undetermined.pop(name, None)
+        self.anchors = {name: self.anchors[name] for name in sorted(self.anchors, key=natural_order)}
 
 
-def survey_from_track(seen: RangesAtPoses, settings: Settings, heights: Mapping[str, float] | None = None) -> Survey:
-    """Every anchor that the ranges determine, in the track's frame, and why the others are not."""
-    heights = heights or {}
-    check_heights(heights, seen.ids)
-    survey = Survey()
+def survey_from_track(
+    seen: RangesAtPoses,
+    settings: Settings,
+    heights: Mapping[str, float] | None = None,
+    positions: Mapping[str, Sequence[float]] | None = None,
+    plan: FloorPlan | None = None,
+) -> Survey:
+    """Every anchor that the ranges determine, in the frame of their known track, and why the others are not."""
+    check_heights(heights or {}, (*seen.ids, *(positions or ())))
+    known = Knowledge(heights or {}, positions or {}, plan)
+    return survey_along(GivenTrack(seen), settings, known)
+
+
+def survey_along(track: TrackModel, settings: Settings, known: Knowledge) -> Survey:
+    """A track that is only estimated must be roughly right, and in the frame of the start or the given positions."""
+    survey, seen = Survey(), track.located()
     for name in seen.ids:
-        if reason := _too_little(seen.of([name])):
+        if reason := _too_little(seen.of([name]), name in known.positions):
             survey.undetermined[name] = reason
-    if len(survey.undetermined) == len(seen.ids):
-        return survey
-    seen = seen.of(name for name in seen.ids if name not in survey.undetermined).thinned()
-    fitter = _Fitter(seen, settings, heights)
-    fit = fitter.together()
-    # Offset, scale and noise are known now, so each anchor's two sides can be judged fairly.
-    sides = [fitter.sides(number, fit) for number in range(len(seen.ids))]
-    fit = fitter.again(np.array([best for best, _ in sides]), fit)
-    model = RangeModel.from_vector(fit.x, len(seen.ids))
-    survey.range_stddev, survey.common_offset, survey.scale = fit.errors.stddev, model.offsets.mean(), model.scale
-    for number, (name, stddev) in enumerate(zip(seen.ids, fitter.stddevs(fit))):
-        clear = float(fit.clear[seen.anchor == number].mean())
-        anchor = SurveyedAnchor(model.positions[number], stddev, clear, sides[number][1])
-        if reason := _unusable(anchor, max(settings["range_stddev"], fit.errors.stddev)):
-            survey.undetermined[name] = reason
-        else:
-            survey.anchors[name] = anchor
+    if ids := [name for name in seen.ids if name not in survey.undetermined]:
+        _Surveyor(track.of(ids), settings, known).describe(survey)
+    survey.keep(known.positions)
     return survey
 
 
-def check_heights(heights: Mapping[str, float], ids: tuple[str, ...]) -> None:
+def check_heights(heights: Mapping[str, float], ids: Sequence[str]) -> None:
     if unknown := [name for name in heights if name not in ids]:
         raise InputError(f"a height is given for '{unknown[0]}', but the ranges are to {', '.join(ids)}")
 
 
-class _Fitter:
-    def __init__(self, seen: RangesAtPoses, settings: Settings, heights: Mapping[str, float]) -> None:
-        self._seen, self._settings, self._heights = seen, settings, heights
-        self._alone = {name: seen.of([name]) for name in seen.ids}
-        self._offsets, _ = anchor_offsets(seen.ids, settings)
-        centres = np.array([alone.tag_position.mean(axis=0) for alone in self._alone.values()])
-        self._prior = RangeModel(centres, np.array([*self._offsets.values()]), 0.0, settings["range_scale"])
-        self._free = np.array([[UNKNOWN, UNKNOWN, 0.0 if name in heights else UNKNOWN] for name in seen.ids])
-        self._starts = [self._relaxed(name) for name in seen.ids]
+class _Surveyor:
+    def __init__(self, track: TrackModel, settings: Settings, known: Knowledge) -> None:
+        self._settings, self._known, self._heights = settings, known, known.all_heights()
+        positions = first_positions(track.located(), settings, self._heights, known.positions)
+        self._adjustment = Adjustment(track, positions, settings, self._heights)
+        self._ids = self._adjustment.seen.ids
+        self._adjustment.held = known.positions.keys() & set(self._ids)
+        # Two given anchors fix the frame. Without them it is the start's, which only a plan can check.
+        self._own_frame = track.is_estimated and len(self._adjustment.held) < 2
+        self._plan = None if self._own_frame and known.start is None else known.plan
+        self._start = np.array(known.start or (0.0, 0.0, 0.0), float)
+        self._first_pose = self._start
+        self._frame_covariance: Array | None = None
+        self._rivals: dict[str, list[Place]] = {}  # other places that fit nearly as well, relative to the best
+        self._solve()
 
-    def _relaxed(self, name: str) -> list[Array]:
-        alone, height = self._alone[name], self._heights.get(name)
-        distances = (alone.range - self._offsets[name]) / self._settings["range_scale"]
-        return range_model.likely_positions(alone, distances, self._settings["range_stddev"], height)
+    def _solve(self) -> None:
+        adjustment = self._adjustment
+        if adjustment.track.is_estimated:
+            self._adjust()
+            self._fit_to_plan()
+        if self._plan and _on_the_floor(adjustment.seen, self._plan) < _ON_THE_FLOOR:
+            self._plan, self._frame_covariance = None, None
+            self._move(LevelMotion.between(self._first_pose, self._start))
+        adjustment.plan = self._plan
+        self._adjust()
+        adjustment.choose_radios()
+        for _ in range(_SEARCHES):
+            has_changed = self._search()
+            self._fit_to_plan()
+            self._fit_to_shadows()
+            self._adjust()
+            if not has_changed:
+                break
+        if self._hold_unrefuted():
+            self._adjust()
+        self._fit_to_shadows()
 
-    def together(self) -> Fit:
-        start = self._prior._replace(positions=np.array([starts[0] for starts in self._starts]))
-        self._problem, fit = fit_presuming_typical(self._seen, self._prior, self._free, start, self._settings)
-        return fit
+    def _adjust(self) -> None:
+        adjustment = self._adjustment
+        if isinstance(adjustment.track, DrivenTrack):
+            # The first pose holds what the given anchors leave free.
+            stddev = np.zeros(3)
+            if adjustment.held:
+                stddev[:2] = UNKNOWN
+            if len(adjustment.held) > 1:
+                stddev[2] = UNKNOWN
+            adjustment.track = replace(adjustment.track, first_pose_stddev=stddev)
+        adjustment.adjust()
 
-    def again(self, positions: Array, fit: Fit) -> Fit:
-        start = RangeModel.from_vector(fit.x, len(positions))._replace(positions=positions)
-        return fit_robustly(self._problem, start.vector())
+    def _fit_to_plan(self) -> None:
+        if self._own_frame and self._plan and not self._adjustment.held:
+            motion, self._frame_covariance = frames.onto_plan(
+                self._adjustment, self._plan, self._start, self._first_pose, self._frame_covariance
+            )
+            self._move(motion)
 
-    def sides(self, number: int, fit: Fit) -> tuple[Array, Array | None]:
-        """The best of an anchor's position, its image in the track's plane and its other starts; and a close rival."""
-        name = self._seen.ids[number]
-        model, alone = RangeModel.from_vector(fit.x, len(self._seen.ids)), self._alone[name]
-        normal, rise = self._plane(name, model.positions[number])
-        row = slice(number, number + 1)
-        prior = RangeModel(self._prior.positions[row], self._prior.own_offsets[row], *model[2:])
-        spread = RangeModel.from_vector(self._problem.prior_stddev, len(self._free))
-        spread = RangeModel(self._free[row], spread.own_offsets[row], 0.0, 0.0)
-        problem = range_model.range_problem(alone, prior, spread, fit.errors.stddev)
-        errors = fit.errors._replace(blocked=fit.errors.blocked[self._seen.anchor == number])
-        foot, rise = model.positions[row] - rise * normal, max(abs(rise), NEAR_PLANE)
-        starts = [foot + rise * normal, foot - rise * normal, *self._starts[number][1:]]
-        models = (prior._replace(positions=start, own_offsets=model.own_offsets[row]) for start in starts)
-        best, *others = sorted((fit_robustly(problem, s.vector(), errors) for s in models), key=lambda f: f.cost)
-        rivals = [other.x[:3] for other in others if other.cost < best.cost + DECISIVE]
-        rival = max(rivals, key=lambda position: np.linalg.norm((position - best.x[:3]) * _SIDEWAYS), default=None)
-        if rival is None or np.linalg.norm(rival - best.x[:3]) < 2.0 * NEAR_PLANE:
-            return best.x[:3], None
-        lower, upper = sorted((best.x[:3], rival), key=lambda position: position[2])
-        return (lower, upper) if self._settings["tag_side"] == "above" else (upper, lower)
+    def _move(self, motion: LevelMotion) -> None:
+        self._adjustment.move(motion)
+        self._first_pose = motion.of_points(self._first_pose[None])[0] + (0.0, 0.0, motion.turn)
 
-    def stddevs(self, fit: Fit) -> Array:
-        count = len(self._seen.ids)
-        x = fit.x.copy()
-        positions = RangeModel.from_vector(x, count).positions
-        planes = [self._plane(name, position) for name, position in zip(self._seen.ids, positions)]
-        for position, (normal, rise) in zip(positions, planes):
+    def _fit_to_shadows(self) -> None:
+        """Move each anchor, within its error, to where the plan and its shadows' edges put it."""
+        adjustment = self._adjustment
+        if self._plan is None:
+            return
+        covariance = self._covariances(adjustment.model.positions)[0]
+        edges = adjustment.edges()
+        for number, name in enumerate(self._ids):
+            if name not in adjustment.held:
+                level = covariance[3 * number :, 3 * number :][:2, :2] + _PATTERN**2 * np.eye(2)
+                position = adjustment.model.positions[number]
+                adjustment.place(name, on_the_plan(self._plan, position, level, edges[number]))
+
+    def _search(self) -> bool:
+        """Take each anchor to the best of its places, and note its rivals. Whether any has changed its place."""
+        adjustment, search, has_changed = self._adjustment, AnchorSearch(self._adjustment), False
+        for name, position in zip(self._ids, adjustment.model.positions):
+            if name in adjustment.held and _too_little(adjustment.seen.of([name]), False):
+                continue
+            places = search.places(name)
+            best = self._preferred(places)
+            if name in adjustment.held:
+                if best.cost > search.present(name).cost - DECISIVE or _apart(best.position, position) < _MOVED:
+                    continue
+                adjustment.held.remove(name)
+                if name not in self._known.heights and (other := self._other_height(search, name, best)):
+                    del self._heights[name]
+                    best = other
+            elif np.linalg.norm(best.position - places[0].position) < NEAR_PLANE:
+                best = places[0]._replace(position=position)
+            if best.position is not position:
+                adjustment.place(name, best.position)
+                has_changed = True
+            near = (place for place in places if place.cost < best.cost + DECISIVE)
+            self._rivals[name] = [Place(place.position - best.position, place.cost - best.cost) for place in near]
+        return has_changed
+
+    def _preferred(self, places: list[Place]) -> Place:
+        """The best; but of it and a mirror image that fits nearly as well, the one on the usual side of the tag."""
+        best = min(places, key=lambda place: place.cost)
+        images = [p for p in places if p.cost < best.cost + DECISIVE and _is_image(p.position, best.position)]
+        upwards = -1.0 if self._settings["tag_side"] == "above" else 1.0
+        return max([best, *images], key=lambda place: upwards * place.position[2])
+
+    def _other_height(self, search: AnchorSearch, name: str, place: Place) -> Place | None:
+        """The place at another height than the given one, if the ranges decisively ask for it."""
+        other = search.at_any_height(name, place.position)
+        is_other = other.cost < place.cost - DECISIVE and abs(other.position[2] - place.position[2]) > _WRONG_HEIGHT
+        return other if is_other else None
+
+    def _hold_unrefuted(self) -> bool:
+        """Put the given anchors back that were let go and have not gone far. Whether there were any."""
+        adjustment, given = self._adjustment, self._known.positions
+        if not (loose := (given.keys() & set(self._ids)) - adjustment.held):
+            return False
+        held = len(adjustment.held)
+        for name, position, stddev in zip(self._ids, adjustment.model.positions, self._stddevs()[0]):
+            limit = max(_MOVED, _MOVED_STDDEVS * np.hypot(*stddev[:2]))
+            if name in loose and _apart(position, np.array(given[name])) < limit:
+                adjustment.place(name, given[name])
+                adjustment.held.add(name)
+        return len(adjustment.held) > held
+
+    def _covariances(self, positions: Array) -> tuple[Array, Array]:
+        """Of the anchors' coordinates: within the layout, and with the error of the frame too."""
+        whole = inner = self._adjustment.covariance(positions)
+        if self._own_frame and len(positions) > 2:
+            inner = frames.within_layout(whole, positions)
+        if self._frame_covariance is not None:
+            slopes = frames.rigid_slopes(positions, self._first_pose)
+            whole = inner + slopes @ self._frame_covariance @ slopes.T
+        return inner, whole
+
+    def _stddevs(self) -> tuple[Array, Array]:
+        """Likewise, as a row for each anchor."""
+        adjustment = self._adjustment
+        positions, planes = adjustment.model.positions.copy(), []
+        for name, position in zip(self._ids, positions):
+            normal, rise = mirror_plane(adjustment.seen.of([name]).tag_position, position, name in self._heights)
             position += (np.copysign(max(abs(rise), NEAR_PLANE), rise) - rise) * normal
-        stddevs = np.sqrt(np.diag(covariance(self._problem, fit._replace(x=x), 3 * count))).reshape(-1, 3)
-        for stddev, (normal, rise) in zip(stddevs, planes):
-            if abs(normal[2]) > 0.9:
-                stddev[2] = height_stddev(rise, stddev[2])
-        return np.where(self._free > 0.0, np.hypot(stddevs, _PATTERN), 0.0)
+            planes.append((normal, rise))
+        results = []
+        for covariance in self._covariances(positions):
+            stddevs = np.sqrt(np.abs(np.diag(covariance))).reshape(-1, 3)
+            for stddev, (normal, rise) in zip(stddevs, planes):
+                if abs(normal[2]) > 0.9:
+                    stddev[2] = height_stddev(rise, stddev[2])
+            results.append(np.where(adjustment.prior()[1].positions > 0.0, np.hypot(stddevs, _PATTERN), 0.0))
+        return results[0], results[1]
 
-    def _plane(self, name: str, position: Array) -> tuple[Array, float]:
-        """The normal of the plane in which the anchor may be mirrored, and the position's distance from it."""
-        points = self._alone[name].tag_position
-        normal = np.append(thinnest_axis(points[:, :2]), 0.0) if name in self._heights else thinnest_axis(points)
-        return normal, float((position - points.mean(axis=0)) @ normal)
+    def describe(self, survey: Survey) -> None:
+        adjustment, search = self._adjustment, AnchorSearch(self._adjustment)
+        model, fit, seen = adjustment.model, adjustment.fit, adjustment.seen
+        survey.range_stddev, survey.common_offset, survey.scale = fit.errors.stddev, model.offsets.mean(), model.scale
+        survey.track, survey.on_plan = adjustment.track.track(), self._plan is not None
+        if self._known.plan and self._own_frame and self._known.start is None:
+            survey.warnings.append("the floor plan is not used, as the start is not known on it: give --start")
+        elif self._known.plan and not self._plan:
+            survey.warnings.append(
+                f"the floor plan is not used, as only {_on_the_floor(seen, self._known.plan):.0%} of the track is on "
+                "its floor: check that it is in the frame of the track, of --start or of the given anchors"
+            )
+        errors = adjustment.problem.residuals(fit.x)
+        is_short = errors < -_SHORT * np.maximum(fit.errors.stddevs, self._settings["range_stddev"])
+        fits = np.abs(errors) < _FITS * fit.errors.stddevs
+        limit = USELESS * max(self._settings["range_stddev"], fit.errors.stddev)
+        for number, (name, position, inner, whole) in enumerate(zip(self._ids, model.positions, *self._stddevs())):
+            rows = seen.anchor == number
+            clear = float(adjustment.clear()[rows].mean())
+            if name in adjustment.held:
+                survey.anchors[name] = SurveyedAnchor(position, whole, clear)
+                continue
+            doubt, mirror, rival = _doubt(position, self._rivals[name])
+            if (
+                name in self._heights
+                and clear > _FEWEST_FITTING
+                and (other := self._other_height(search, name, search.present(name)))
+            ):
+                doubt[:2] = np.hypot(doubt, other.position - position)[:2]
+                survey.warnings.append(
+                    f"the ranges put '{name}' at a height of {other.position[2]:.1f} m, not {position[2]:.1f} m: "
+                    "measure it again"
+                )
+            error = float(np.linalg.norm([inner[:2], doubt[:2]]))
+            if reason := _unusable(fits[rows].mean(), is_short[rows].mean(), error, limit, rival):
+                survey.undetermined[name], survey.guesses[name] = reason, position
+            else:
+                survey.anchors[name] = SurveyedAnchor(position, np.hypot(whole, doubt), clear, mirror)
 
 
-def _too_little(alone: RangesAtPoses) -> str:
+def _on_the_floor(seen: RangesAtPoses, plan: FloorPlan) -> float:
+    return float(plan.is_floor(*seen.tag_position[:, :2].T).mean())
+
+
+def _apart(first: Array, second: Array) -> float:
+    """Seen from above."""
+    return float(np.hypot(*(first - second)[:2]))
+
+
+def _is_image(first: Array, second: Array) -> bool:
+    """Whether the one is about straight above the other."""
+    rise = abs(first[2] - second[2])
+    return rise > 2.0 * NEAR_PLANE and _apart(first, second) < max(rise / 3.0, 2.0 * NEAR_PLANE)
+
+
+def _doubt(position: Array, rivals: list[Place]) -> tuple[Array, Array | None, bool]:
+    """What an anchor's rivals add to its standard deviations, its mirror image, and whether a rival is far away."""
+    doubt, mirror, is_far = np.zeros(3), None, False
+    for rival in rivals:
+        away, other = np.abs(rival.position), position + rival.position
+        if _is_image(other, position):
+            mirror, away[2] = other, 0.0
+        elif _apart(other, position) > 2.0 * NEAR_PLANE:
+            is_far = True
+        # Half the cost, as errors are less independent than the model has them.
+        probability = 1.0 / (1.0 + np.exp(0.5 * rival.cost))
+        doubt = np.maximum(doubt, np.sqrt(probability) * away)
+    return doubt, mirror, is_far
+
+
+def _too_little(alone: RangesAtPoses, is_given: bool) -> str:
     if len(alone.t) < FEWEST_RANGES:
         return f"only {len(alone.t)} of its ranges fall on the track, and {FEWEST_RANGES} are needed"
+    if is_given:
+        return ""
     if not alone.moves():
         return "the tag hardly moved while in its reach: drive a loop around the site"
     if np.std(alone.tag_position[:, :2] @ thinnest_axis(alone.tag_position[:, :2])) < _STRAIGHT:
@@ -151,13 +369,13 @@ def _too_little(alone: RangesAtPoses) -> str:
     return ""
 
 
-def _unusable(anchor: SurveyedAnchor, range_stddev: float) -> str:
-    if anchor.clear < _FEWEST_CLEAR:
-        return f"only {anchor.clear:.0%} of its ranges fit one position: drive where it is in clear view"
-    if (error := np.hypot(*anchor.stddev[:2])) > USELESS * range_stddev:
+def _unusable(fitting: float, short: float, error: float, limit: float, has_rival: bool) -> str:
+    if fitting < _FEWEST_FITTING:
+        return f"only {fitting:.0%} of its ranges fit one position: drive where it is in clear view"
+    if short > _MOST_SHORT:
+        return f"{short:.0%} of its ranges are too short for the best position: check that it and the track are sound"
+    if error > limit and not has_rival:
         return f"its position is unsure by {error:.1f} m: drive a wider loop that passes nearer to it"
-    if anchor.mirror is not None:
-        apart = np.abs(anchor.mirror - anchor.position)
-        if np.hypot(*apart[:2]) > max(apart[2] / 3.0, 2.0 * NEAR_PLANE):
-            return "two positions far apart fit its ranges: drive a wider loop in clear view of it"
+    if has_rival:
+        return "two positions far apart fit its ranges: drive a wider loop in clear view of it"
     return ""

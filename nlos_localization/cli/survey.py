@@ -3,29 +3,25 @@
 from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
-from nlos_localization.calibration.dead_reckoning import collect_motion
+from nlos_localization.calibration.drives import Drive, survey_drives
 from nlos_localization.calibration.network import links_between_anchors, read_links, survey_network
-from nlos_localization.calibration.ranges_at_poses import collect_ranges, on_the_body, pair_with_poses, tag_warnings
-from nlos_localization.calibration.self_survey import track_by_itself
-from nlos_localization.calibration.survey import USELESS, Survey, survey_from_track
+from nlos_localization.calibration.ranges_at_poses import tag_warnings
+from nlos_localization.calibration.survey import USELESS, Knowledge, Survey, check_heights
 from nlos_localization.cli import options
 from nlos_localization.core.errors import InputError
-from nlos_localization.io.anchors import MAX_COORDINATE, write_anchors
+from nlos_localization.io.anchors import MAX_COORDINATE, Anchors, read_anchors, write_anchors
 from nlos_localization.io.atomic import check_outputs
 from nlos_localization.io.ids import IdMatcher, listed
-from nlos_localization.io.input import open_input
+from nlos_localization.io.input import RecordedSource, open_input
 from nlos_localization.io.parameters import load_settings
-from nlos_localization.io.tracks import Track
+from nlos_localization.measurements import Measurement
 from nlos_localization.settings import Settings
-
-_FEWEST_ANCHORS = 3
+from nlos_localization.site.floor_plan import FloorPlan
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -33,7 +29,21 @@ def add_arguments(parser: ArgumentParser) -> None:
         "input", type=Path, metavar="INPUT", help="a recording, a bag, or a table from,to,range between anchors"
     )
     parser.add_argument("--out", type=Path, required=True, metavar="FILE", help="the anchors, as CSV or YAML")
+    add_knowledge_arguments(parser)
+    parser.add_argument(
+        "--frame",
+        nargs=3,
+        default=(),
+        metavar=("ORIGIN", "X", "Y"),
+        help="between anchors: those at the origin, on the +x axis and at +y; default: the first three far apart",
+    )
+    options.add_settings_arguments(parser, with_filter=False)
+
+
+def add_knowledge_arguments(parser: ArgumentParser) -> None:
+    """--truth, --anchors, --height and --start."""
     options.add_truth_argument(parser)
+    parser.add_argument("--anchors", type=Path, metavar="FILE", help="taped positions of some or all anchors, to keep")
     parser.add_argument(
         "--height",
         action="append",
@@ -42,74 +52,76 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="known z of all anchors, or one; may be repeated",
     )
     parser.add_argument(
-        "--frame",
-        nargs=3,
-        default=(),
-        metavar=("ORIGIN", "X", "Y"),
-        help="between anchors: those at the origin, on the +x axis and at +y; default: the first three",
-    )
-    parser.add_argument(
         "--start",
         type=float,
         nargs=3,
         metavar=("X", "Y", "YAW"),
         help="without a track: the robot's first pose, as on the floor plan, in metres and radians; default: 0 0 0",
     )
-    options.add_settings_arguments(parser, with_filter=False)
 
 
 def run(arguments: Namespace) -> None:
     # The parameters may already name the file that is about to be made.
     overrides = {**options.overrides_from(arguments), "anchors_file": ""}
+    taped = read_anchors(arguments.anchors) if arguments.anchors else {}
     if options.is_table(arguments):
         if arguments.truth:
             raise InputError(f"--truth goes with a recording or a bag, and {arguments.input} is a single file")
-        settings, truth = load_settings(arguments.params, overrides), None
-        check_outputs([arguments.out], [arguments.input, *(arguments.params or ())])
-        log, motion = read_links(arguments.input), None
+        settings, drive, plan = load_settings(arguments.params, overrides), None, None
+        check_outputs([arguments.out], [arguments.input, arguments.anchors, *(arguments.params or ())])
+        links = links_between_anchors(read_links(arguments.input))
     else:
         source = open_input(arguments.input, arguments.params, None, overrides, need_anchors=False)
-        settings, truth = source.settings, options.truth_from(source, arguments.truth)
-        check_outputs([arguments.out], source.files)
-        options.check_estimated_ranges(source)
-        log = collect_ranges(options.progress(source.ranges(), description="reading"))
-        motion = None if truth or links_between_anchors(log) else collect_motion(source.measurements(), settings)
+        settings, drive, plan = source.settings, drive_from(source, arguments.truth), source.floor_plan()
+        check_outputs([arguments.out], [*source.files, arguments.anchors])
+        links = None if drive.truth else links_between_anchors(drive.log)
         options.print_notes(source.notes)
 
-    if motion and (motion.has_wheels or len(motion.gyro) > 1):
-        on_body = on_the_body(log, settings)
-        truth = track_by_itself(on_body, motion, settings, _heights(arguments.height, on_body.ids))
-        truth = _started_at(truth, *(arguments.start or (0.0, 0.0, 0.0)))
-        options.print_notes(["there is no known track, so one was fitted too: ± leaves out its errors and the start's"])
-    elif arguments.start:
+    if arguments.start and (drive is None or drive.truth or links):
         raise InputError("--start is for a run with wheels or an IMU, and without a known track")
-    if truth is not None:
-        if arguments.frame:
-            raise InputError("--frame is for ranges between anchors; this input has a track, which sets the frame")
-        seen = pair_with_poses(log, truth, settings)
-        options.print_warnings(tag_warnings(log, settings))
-        survey = survey_from_track(seen, settings, _heights(arguments.height, seen.ids))
-    elif links := links_between_anchors(log):
-        survey = survey_network(links, settings, _heights(arguments.height, links.ids), arguments.frame)
+    if links:
+        known = knowledge_from(arguments, links.ids, taped, None)
+        survey = survey_network(links, settings, known.heights, arguments.frame, known.positions)
+    elif drive is None:
+        raise InputError(f"{arguments.input} has no ranges between anchors: give the recording's folder")
+    elif arguments.frame:
+        raise InputError("--frame is for ranges between anchors; this input has a track, which sets the frame")
     else:
-        raise InputError(
-            f"{arguments.input} has no known track, no wheels or IMU, and no ranges between anchors: record the "
-            "odometry, add truth.csv, or give a track or a pose topic with --truth"
-        )
-    if len(survey.anchors) < min(_FEWEST_ANCHORS, len(survey.anchors) + len(survey.undetermined)):
-        raise InputError(f"the ranges do not determine the anchors. {'. '.join(_reasons(survey))}")
-    write_anchors(arguments.out, {name: found.position.round(3) + 0.0 for name, found in survey.anchors.items()})
-    _print(survey)
+        options.print_warnings(tag_warnings(drive.log, settings))
+        known = knowledge_from(arguments, drive.anchor_ids(), taped, plan)
+        survey = survey_drives([drive], known)[0]
+        if drive.truth is None:
+            options.print_notes(["there is no known track, so one was fitted too"])
+    survey.check_enough()
+    write_anchors(arguments.out, survey.positions())
+    print_anchors(survey)
     print(f"wrote {len(survey.anchors)} anchors to {arguments.out}")
-    options.print_warnings(_warnings(survey, settings))
+    options.print_warnings(_warnings(survey, known.positions, settings))
 
 
-def _started_at(track: Track, x: float, y: float, yaw: float) -> Track:
-    if not max(abs(x), abs(y)) < MAX_COORDINATE or not abs(yaw) <= 2.0 * np.pi:
-        raise InputError(f"--start takes x and y in metres and the yaw in radians, not {x:g} {y:g} {yaw:g}")
-    turn = Rotation.from_rotvec([0.0, 0.0, yaw])
-    orientation = (turn * Rotation.from_quat(track.orientation)).as_quat()
-    return Track(track.t, turn.apply(track.position) + (x, y, 0.0), orientation)
+def drive_from(source: RecordedSource, truth: str | None) -> Drive:
+    def measurements() -> Iterable[Measurement]:
+        return options.progress(source.measurements(), source.size(), "reading")
+
+    drive = Drive(str(source.path), measurements, source.settings, options.truth_from(source, truth))
+    options.check_estimated_ranges(source)
+    return drive
+
+
+def knowledge_from(arguments: Namespace, ids: Sequence[str], taped: Anchors, plan: FloorPlan | None) -> Knowledge:
+    """`ids` are those of the anchors that are heard."""
+    if arguments.start:
+        x, y, yaw = arguments.start
+        if not max(abs(x), abs(y)) < MAX_COORDINATE or not abs(yaw) <= 2.0 * np.pi or np.isnan(y):
+            raise InputError(f"--start takes x and y in metres and the yaw in radians, not {x:g} {y:g} {yaw:g}")
+    spelling = IdMatcher(ids)
+    positions = {spelling(name): position for name, position in taped.items()}
+    if positions and not positions.keys() & set(ids):
+        raise InputError(f"positions are given for {listed(positions)}, but the ranges are to {listed(ids)}")
+    heights = _heights(arguments.height, ids)
+    check_heights(heights, ids)
+    heights = {name: z for name, z in heights.items() if name not in positions}
+    return Knowledge(heights, positions, plan, arguments.start)
 
 
 def _heights(words: Sequence[str], ids: Sequence[str]) -> dict[str, float]:
@@ -126,28 +138,19 @@ def _heights(words: Sequence[str], ids: Sequence[str]) -> dict[str, float]:
     return heights
 
 
-def _print(survey: Survey) -> None:
-    rows = [["anchor", "x", "y", "z", "± xy", "± z", "clear"]]
-    for name, (position, stddev, clear, _) in survey.anchors.items():
-        figures = (f"{value:.2f}" for value in (*position.round(2) + 0.0, np.hypot(*stddev[:2])))
-        rows.append([name, *figures, f"{stddev[2]:.2f}" if stddev[2] else "given", f"{clear:.0%}"])
-    options.print_table(rows)
+def print_anchors(survey: Survey) -> None:
+    options.print_table(survey.table())
     print(
         f"Metres; ± is one standard deviation. Clear ranges were taken to read {survey.scale:.3f} × distance "
         f"{survey.common_offset:+.2f} m, ± {survey.range_stddev:.2f} m."
     )
 
 
-def _reasons(survey: Survey) -> list[str]:
-    names = defaultdict(list)
-    for name, reason in survey.undetermined.items():
-        names[reason].append(name)
-    return [f"{listed(ids)}: {reason}" for reason, ids in names.items()]
-
-
-def _warnings(survey: Survey, settings: Settings) -> Iterator[str]:
+def _warnings(survey: Survey, taped: Mapping[str, Sequence[float]], settings: Settings) -> Iterator[str]:
     yield from survey.warnings
-    yield from (f"left out {reason}" for reason in _reasons(survey))
+    yield from (f"left out {reason}" for reason in survey.reasons())
+    for name, distance in survey.moved(taped).items():
+        yield f"the ranges put '{name}' {distance:.2f} m from its given position, which is not kept: tape it again"
     mirrored = {name: found.mirror[2] for name, found in survey.anchors.items() if found.mirror is not None}
     if mirrored:
         others = ", ".join(f"z = {height:.2f} for '{name}'" for name, height in list(mirrored.items())[:12])

@@ -20,7 +20,7 @@ WRITERS = [
     ("run rec --out t.csv --report", "o.html", "run.replay"),
     ("compare rec --out", "o.csv", "compare.Comparison"),
     ("evaluate rec/truth.csv rec --out", "o.csv", "evaluate.score"),
-    ("survey rec --out", "o.csv", "survey.collect_ranges"),
+    ("survey rec --out", "o.csv", "survey.survey_drives"),
     ("calibrate rec --out c.yaml --plot", "o.png", "calibrate.calibrate"),
     ("learn rec --out m --plot", "o.png", "learn.learn_site_map"),
     ("coverage rec --out", "o.png", "coverage.map_coverage"),
