@@ -23,6 +23,7 @@ ON_REQUEST = (
     "soak",
     "waypoints",
     "trust",
+    "other_localizer",
     "decentralized",
 )
 _RANGING_EXPERIMENTS = ("skew-t", "empirical-uwb", "constrained-ukf", "hammes-*")

@@ -21,6 +21,10 @@ OVERRIDES = {
     "filter": ("filter", "The filter's name; link_state by default"),
     "range_topic": ("driver.topic", "The UWB driver's topic; uwb/range by default"),
     "port": ("driver.port", "A radio to read directly: a serial device, or a udp://, tcp:// or socket:// address"),
+    "pose_topic": ("map_pose.topic", "Another localizer's poses in the map frame, such as amcl_pose"),
+    "pose_mode": ("map_pose.mode", "fuse those poses, which is the default, or only watch them"),
+    "correct": ("map_pose.correct", "true: set that localizer right through initialpose when it is lost"),
+    "tf_mode": ("tf_mode", "The transform to send: map_to_odom, map_to_base_link or none"),
     "use_sim_time": ("use_sim_time", "true: take the time from /clock"),
     "autostart": ("autostart", "false: wait for a lifecycle manager"),
 }

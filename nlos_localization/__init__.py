@@ -3,7 +3,16 @@
 from nlos_localization.core.errors import InputError
 from nlos_localization.core.results import Estimate, LinkReport
 from nlos_localization.localizer import Localizer
-from nlos_localization.measurements import Height, Imu, Odometry, OdometryPose, Position, Range, RangeDifference
+from nlos_localization.measurements import (
+    Height,
+    Imu,
+    MapPose,
+    Odometry,
+    OdometryPose,
+    Position,
+    Range,
+    RangeDifference,
+)
 from nlos_localization.settings import Settings
 
 __all__ = [
@@ -13,6 +22,7 @@ __all__ = [
     "InputError",
     "LinkReport",
     "Localizer",
+    "MapPose",
     "Odometry",
     "OdometryPose",
     "Position",

@@ -16,11 +16,13 @@ from nlos_localization.core.results import Estimate, LinkReport
 from nlos_localization.diagnostics.status import Problem, Status
 from nlos_localization.engine.checkpoint import Checkpoint
 from nlos_localization.engine.checks import check_pose, checked_anchors, needs_no_anchors
+from nlos_localization.engine.cross_check import CrossCheck
 from nlos_localization.engine.health import Health
 from nlos_localization.engine.supervisor import Supervisor
 from nlos_localization.engine.timeline import CAPACITY, LARGEST_STAMP, Stream, Timeline
 from nlos_localization.engine.tracker import Yaw
 from nlos_localization.measurements import Measurement, Sensor
+from nlos_localization.measurements.map_pose import MapPoseSensor
 from nlos_localization.measurements.registry import kind_of, sensor_kinds
 from nlos_localization.settings import Settings
 from nlos_localization.site.anchors import Site
@@ -128,7 +130,8 @@ class Localizer:
     def set_pose(self, position: Sequence[float], yaw: float, covariance: Array) -> None:
         """Start again from this pose of the body. The covariance is 6 x 6, as in Estimate."""
         check_pose(position, yaw, covariance)
-        self._supervisor.set_pose(position, yaw, covariance)
+        for supervisor in self.cross_check.supervisors:
+            supervisor.set_pose(position, yaw, covariance)
         self._next_review = -math.inf
 
     def checkpoint(self, t: float | None = None) -> Checkpoint | None:
@@ -143,7 +146,9 @@ class Localizer:
         first fix.
         """
         check_pose(checkpoint.position, checkpoint.yaw, checkpoint.covariance())
-        self._supervisor.resume(checkpoint.doubted() if may_have_moved else checkpoint, self._timeline.now)
+        self.cross_check.interrupt()
+        for supervisor in self.cross_check.supervisors:
+            supervisor.resume(checkpoint.doubted() if may_have_moved else checkpoint, self._timeline.now)
         self._next_review = -math.inf
 
     def set_floor_plan(self, plan: FloorPlan | None) -> None:
@@ -164,6 +169,9 @@ class Localizer:
         self._supervisor = Supervisor(self.settings, self._site, self._keep_history, yaw)
         self._health = Health(self.settings, self._site, streams, self._supervisor)
         self._supervisor.on_report = self._health.note
+        other_localizer = next(stream.sensor for stream in streams if isinstance(stream.sensor, MapPoseSensor))
+        self.cross_check = CrossCheck(self.settings, other_localizer, self._supervisor)
+        self.cross_check.on_used = self._health.note_unreported
         self._next_review = -math.inf
 
     def _new_sensor(self, kind: type[Sensor]) -> Sensor:
@@ -184,13 +192,18 @@ class Localizer:
             self._review(measurement.t)
         if reason := sensor.check(measurement):
             sensor.counter.drop(reason, report)
+        elif sensor.is_localizer:
+            self.cross_check.add(measurement)
         else:
+            if self.cross_check.is_active:
+                self.cross_check.add_other(sensor, measurement, report)
             self._supervisor.add(sensor, measurement, report)
             if not (report or sensor.is_control):
                 self._health.note_unreported(sensor, measurement.t)
 
     def _review(self, t: float) -> None:
         self._supervisor.review(t)
+        self.cross_check.review(t)
         if t >= self._health.next_review:
             self._health.review(t)
         self._next_review = min(self._supervisor.next_review, self._health.next_review)
@@ -199,9 +212,11 @@ class Localizer:
         now, self._next_review = self._timeline.now, -math.inf
         if step < 0.0:
             self._supervisor.start_over()
+            self.cross_check.restart()
             self._health.clock_went_back(now, -step)
         else:
-            self._supervisor.step_forward(now)
+            for supervisor in self.cross_check.supervisors:
+                supervisor.step_forward(now)
             self._health.clock_went_forward(now, step)
 
     def _complete_reports(self) -> list[LinkReport]:

@@ -94,6 +94,16 @@ PROBLEMS = {
         "The {input} input contradicts {rest}",
         "Check its unit (mm and cm are common), its frame and its offset, and that the sensor works",
     ),
+    "map_pose_lost": Entry(
+        "The other localizer is lost: {evidence}",
+        "Give it the right pose, or set map_pose.correct. If it is right, put the anchors in its map's frame",
+        severe=True,
+    ),
+    "correction_failed": Entry(
+        "The other localizer is still lost after {count} initial poses, so no more are sent",
+        "Check that it hears initialpose, and that the anchors are in its map's frame",
+        severe=True,
+    ),
     "unreadable_input": Entry(
         "A measurement of the {input} input cannot be read: {reason}",
         "Check its topic and its driver; if the error is in a plugin, report it to the author",

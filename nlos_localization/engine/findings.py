@@ -103,6 +103,11 @@ class Findings:
     def uncalibrated(self) -> bool:
         return self._has_driven and self._lasts("uncalibrated", _OFFSET_TRAVEL)
 
+    @property
+    def doubts_the_layout(self) -> bool:
+        """Whether the anchors' coordinates seem to be wrong as a whole."""
+        return "mirrored_anchors" in self._since
+
     def of_filter(self) -> Iterator[Problem]:
         if self._lasts("mirrored_anchors", _TRAVEL):
             yield problem("mirrored_anchors")

@@ -80,7 +80,7 @@ class Health:
         """Take a measurement that the tracker has been given, of a kind without reports."""
         if self._supervisor.tracker.agreement.withholds(sensor.name):
             sensor.counter.drop("withheld")
-        elif sensor.locates:
+        elif sensor.locates or sensor.is_localizer:
             self.used = t
 
     def clock_went_back(self, t: float, jump: float) -> None:
@@ -176,6 +176,9 @@ class Health:
     def _input_problems(self, name: str, t: float) -> Iterator[Problem]:
         stream = self._streams[name]
         counter = stream.counter
+        if stream.sensor.is_localizer and not counter.received:
+            yield from stream.sensor.problems()
+            return
         if not counter.received:
             nothing_came = name == "range" and self._began == math.inf
             stood_in_for = stream.sensor.locates and any(
@@ -184,7 +187,7 @@ class Health:
             if nothing_came or (name in self._expected and not stood_in_for and t - self._began > self._grace):
                 yield problem("input_silent", input=name, since="yet")
             return
-        if t - counter.heard > self._timeout and counter.heard > -math.inf:
+        if t - counter.heard > self._timeout and counter.heard > -math.inf and not stream.sensor.is_localizer:
             yield problem("input_silent", input=name, since=f"for {t - counter.heard:.1f} s")
         elif stream.offset is not None:
             side = "ahead of" if stream.offset > 0.0 else "behind"

@@ -59,7 +59,7 @@ class Supervisor:
         return self._earlier_restarts + self.tracker.restarts
 
     def add(self, sensor: Sensor, measurement: Measurement, report: LinkReport | None) -> None:
-        if sensor.locates:
+        if sensor.locates or sensor.is_localizer:
             if self._unsound:
                 self._fail(self._unsound)
             self._time = measurement.t

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from operator import itemgetter
 from typing import Any, TypeAlias
 
@@ -21,6 +22,7 @@ from nlos_localization.core.results import Estimate, LinkReport
 from nlos_localization.core.state import State
 from nlos_localization.engine.agreement import AgreementMonitor
 from nlos_localization.engine.divergence import DivergenceMonitor
+from nlos_localization.engine.hypotheses.context import JUMP
 from nlos_localization.engine.hypotheses.hypothesis import POSE, Assumptions, Hypothesis
 from nlos_localization.engine.hypotheses.manager import HypothesisManager
 from nlos_localization.engine.initializer import OLDEST, REVIEW_PERIOD, Initializer
@@ -29,8 +31,9 @@ from nlos_localization.engine.pose import Margin, estimate, held_yaw, widen
 from nlos_localization.filters import RangeErrors, StateFilter
 from nlos_localization.filters.epoch_adapter import EpochAdapter
 from nlos_localization.filters.registry import instantiate, load_filter
-from nlos_localization.geolocation.multilateration import Fix
+from nlos_localization.geolocation.multilateration import Fix, Multilateration
 from nlos_localization.measurements import Sensor
+from nlos_localization.measurements.map_pose import MapPose, MapPoseSensor
 from nlos_localization.measurements.range import RangeSensor
 from nlos_localization.motion import heading
 from nlos_localization.motion.inputs import Controls, MotionInputs
@@ -45,6 +48,7 @@ _LOST = 20.0  # range_stddev: a blind track that is less sure than this waits fo
 _LONGEST_HOLD = 1.0  # s for which a filter may hold an observation back
 _LONE_FIX_ERROR = 1.5  # range_stddev that a fix allows a clear link, for a filter that cannot go back on it
 _UNAMBIGUOUS = 0.25  # m², of the rivals' spread
+_POSE_HOLDS = 2.0  # s after a map pose for which no rival at another place is kept
 _OFF_THE_PLANE = 0.3  # m: on a plane of anchors, ranges could never move the height
 
 
@@ -85,6 +89,7 @@ class Tracker:
         self._searching = True
         self._lost_variance = (_LOST * settings["range_stddev"]) ** 2
         self._last_observed = self._last_check = -math.inf
+        self._followed = -math.inf  # s: when another localizer's pose was last used
 
     @property
     def state(self) -> State | None:
@@ -96,6 +101,11 @@ class Tracker:
         if not self.has_rivals:
             return 0.0
         return -1.0 if self.backwards else 1.0
+
+    @property
+    def origin(self) -> Array:
+        """Where the state's frame is in the map frame."""
+        return self._site.origin
 
     @property
     def motion_model(self) -> str:
@@ -137,6 +147,8 @@ class Tracker:
         if isinstance(sensor, RangeSensor):
             if self.log is not None:
                 self.reports.append(report)
+        elif isinstance(sensor, MapPoseSensor):
+            self._follow(sensor, measurement)
         elif state := self.state:
             self.agreement.note(sensor, measurement, state, has_links=report.reference is not None)
             if self.agreement.withholds(sensor.name):
@@ -159,6 +171,48 @@ class Tracker:
         if rivals:
             likelihoods = [self._update(rival, sensor, measurement, _unread(report))[0] for rival in rivals]
             self._bank.weigh([likelihood, *likelihoods], share)
+
+    def fits(self, sensor: MapPoseSensor, pose: MapPose) -> bool:
+        return any(sensor.fits(pose, each.state) for each in self._bank)
+
+    def _follow(self, sensor: MapPoseSensor, pose: MapPose) -> None:
+        """The cross-check has passed this pose. So hypotheses that do not fit it go, or the leader gives way to it."""
+        if not self.state:
+            return
+        leader, self._searching = self._bank.leader, False
+        self._last_observed = self._followed = pose.t
+        fitting = [each for each in self._bank if sensor.fits(pose, each.state)]
+        self._bank.hypotheses = fitting or [leader]
+        if not fitting:
+            self._filter.flush(leader.state, math.inf)
+            leader.end_history()
+            if sensor.make_room(pose, leader.state) > JUMP:
+                self._filter.start(leader.state)
+                self.restarts += 1
+
+    def take_over(self, other: Tracker, since: float) -> None:
+        """Go on with another tracker's hypotheses, as the map poses after this time have misled this one."""
+        if not (self.state and other.state):
+            return
+        leader = self._bank.leader
+        for each in (self, other):
+            each._filter.flush(each._bank.leader.state, math.inf)
+        leader.end_history()
+        self._followed = -math.inf
+        if math.dist(leader.position, other._bank.leader.position) > JUMP:
+            self.restarts += 1
+        self._bank.hypotheses = [replace(each, state=each.state.copy(), history=leader.history) for each in other._bank]
+        if self.log is not None:
+            self.log = [call for call in self.log if not (isinstance(call[-1], MapPose) and call[-1].t > since)]
+
+    def snapshots(self, t: float, anchors: list[str]) -> tuple[list[str], list[Multilateration]]:
+        """Those of these anchors that are in view, and their latest ranges: as read, and less the learnt errors."""
+        names = [name for name in self._initializer.in_view(t) if name in anchors]
+        if not self.state or not names:
+            return [], []
+        velocity, assumes, learnt = self.state.mean[VELOCITY], self.assumptions(), self.range_errors()
+        calibrations = RangeErrors(scale_stddev=0.0, noise=learnt.noise), learnt
+        return names, [self._initializer.multilateration(t, names, velocity, each, assumes) for each in calibrations]
 
     def _update(
         self, hypothesis: Hypothesis, sensor: Sensor, measurement: Any, report: LinkReport
@@ -365,6 +419,9 @@ class Tracker:
         elif self._monitor is None:
             if self._manager.review(self._last_observed, dt, controls):
                 self.restarts += 1
+            if state.t - self._followed < _POSE_HOLDS:
+                place = self._bank.leader.position[XY]
+                self._bank.hypotheses = [each for each in self._bank if math.dist(each.position[XY], place) < JUMP]
             if self.log is not None:
                 self._doubts.append((state.t, self._manager.margin, self._bank.spread()))
         elif fix := self._monitor.relocalize_if_diverged(state, self.range_errors()):

@@ -31,6 +31,7 @@ _SHOWN_BY_A_TRACK = (
     "anchors_coincide",
     "impossible_difference",
     "input_disagrees",
+    "map_pose_lost",
     "input_frozen",
     "anchor_frozen",
     "no_reading",

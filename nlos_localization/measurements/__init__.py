@@ -11,6 +11,7 @@ from nlos_localization.measurements.base import Measurement, PositionFix, Sensor
 from nlos_localization.measurements.difference import DifferenceSensor, RangeDifference
 from nlos_localization.measurements.height import Height, HeightSensor
 from nlos_localization.measurements.imu import Imu, ImuSensor
+from nlos_localization.measurements.map_pose import MapPose, MapPoseSensor
 from nlos_localization.measurements.messages import Topic
 from nlos_localization.measurements.odometry import Odometry, OdometrySensor
 from nlos_localization.measurements.pose import OdometryPose, PoseSensor
@@ -26,6 +27,7 @@ SENSORS: list[type[Sensor]] = [
     PositionSensor,
     HeightSensor,
     PoseSensor,
+    MapPoseSensor,
 ]
 
 __all__ = [
@@ -35,6 +37,7 @@ __all__ = [
     "Column",
     "Height",
     "Imu",
+    "MapPose",
     "Measurement",
     "Observation",
     "Odometry",

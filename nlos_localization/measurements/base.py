@@ -69,6 +69,7 @@ class Sensor:
 
     # Of the built-in kinds alone
     is_control: ClassVar[bool] = False
+    is_localizer: ClassVar[bool] = False  # another localizer's poses: the cross-check judges them, and their silence
     is_usual: ClassVar[bool] = False  # the status lists it before any has come
     from_radio: ClassVar[bool] = False  # the radio's driver, port or log may give it
     noun: ClassVar[str] = "measurement"  # for one of them, in messages

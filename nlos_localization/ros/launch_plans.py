@@ -10,13 +10,13 @@ from typing import Any
 
 from nlos_localization.core.errors import InputError
 from nlos_localization.io.bags.clock import has_clock
-from nlos_localization.io.parameters import NODE_NAME, names_a_file
+from nlos_localization.io.parameters import NODE_NAME, load_settings, names_a_file
 from nlos_localization.io.paths import expanded
 from nlos_localization.io.yaml_text import read_yaml
 from nlos_localization.ros.launching import existing_file, number, switch
 from nlos_localization.settings.node import GATE_NODE
 
-_SWITCHES = ("use_sim_time", "autostart")
+_SWITCHES = ("use_sim_time", "autostart", "map_pose.correct")
 GATE_ARGUMENTS = {setting.name: setting for setting in GATE_NODE}
 # Absolute in nav2's stock parameters, so that under a namespace nothing would come.
 _ABSOLUTE_TOPICS = ("local_costmap/published_footprint",)
@@ -44,6 +44,13 @@ def gate_parameters(given: Mapping[str, str]) -> dict[str, float]:
     return {
         name: GATE_ARGUMENTS[name].check(number(name, text, float, 0.0), name) for name, text in given.items() if text
     }
+
+
+def watch_arguments(params_file: str, pose_topic: str) -> dict[str, str]:
+    """The arguments that make localization.launch.py a watcher. It sends no transform, whatever the file says."""
+    settings = load_settings(existing_file("params_file", params_file) if params_file else None)
+    topic = pose_topic or ("" if settings["map_pose.topic"] else "amcl_pose")
+    return {"pose_mode": "watch", "pose_topic": topic, "tf_mode": "none"}
 
 
 def default_pose_file(namespace: str) -> str:

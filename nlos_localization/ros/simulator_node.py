@@ -10,7 +10,7 @@ from typing import Any
 
 import nav_msgs.msg
 import sensor_msgs.msg
-from geometry_msgs.msg import Point, PoseStamped, Twist
+from geometry_msgs.msg import Point, PoseStamped, PoseWithCovarianceStamped, Twist
 from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
 from std_msgs.msg import String
@@ -20,12 +20,14 @@ from nlos_localization.core.arrays import Vector3
 from nlos_localization.core.errors import InputError
 from nlos_localization.core.rotations import from_yaw
 from nlos_localization.io.radios.lines import difference_line
-from nlos_localization.measurements import Imu, Odometry, Range, RangeDifference
+from nlos_localization.measurements import Imu, MapPose, Odometry, Range, RangeDifference
+from nlos_localization.measurements.map_pose import MapPoseSensor
 from nlos_localization.ros.conversions import set_quaternion, set_vector, to_stamp, transform_message
 from nlos_localization.ros.outputs import LATCHED, TFMessage, frame
 from nlos_localization.ros.parameters import DECLARE_GIVEN, Parameters
 from nlos_localization.settings import declaration
 from nlos_localization.settings.node import SIMULATOR_NODE
+from nlos_localization.simulation.other_localizer import MAP_POSE_TOPIC
 from nlos_localization.simulation.simulator import OPTIONS, SimulationStep, Simulator
 from nlos_localization.site.floor_plan import FloorPlan
 
@@ -51,6 +53,9 @@ def sensor_messages(
         if isinstance(measurement, RangeDifference):
             yield String(data=difference_line(measurement._replace(t=epoch + measurement.t)))
             continue
+        if isinstance(measurement, MapPose):
+            yield map_pose_message(measurement._replace(t=epoch + measurement.t), "map")
+            continue
         if isinstance(measurement, Range):
             message = sensor_msgs.msg.Range(range=float(measurement.range), max_range=1000.0)
             message.header.frame_id = measurement.anchor
@@ -60,6 +65,16 @@ def sensor_messages(
             message = _odometry_message(measurement, next(poses), odom, base)
         message.header.stamp = to_stamp(epoch + measurement.t)
         yield message
+
+
+def map_pose_message(pose: MapPose, map_frame: str) -> PoseWithCovarianceStamped:
+    """As AMCL publishes it."""
+    message = PoseWithCovarianceStamped()
+    message.header.stamp, message.header.frame_id = to_stamp(pose.t), map_frame
+    set_vector(message.pose.pose.position, (pose.x, pose.y, 0.0))
+    set_quaternion(message.pose.pose.orientation, from_yaw(pose.yaw or 0.0))
+    message.pose.covariance[:] = MapPoseSensor.to_message(pose)["pose.covariance"]
+    return message
 
 
 def grid_message(plan: FloorPlan, map_frame: str = "map") -> nav_msgs.msg.OccupancyGrid:
@@ -108,6 +123,10 @@ class SimulatorNode(Node):
         radio = String if self.get_parameter("radio").value == "tdoa" else sensor_msgs.msg.Range
         topics = {radio: "uwb/range", sensor_msgs.msg.Imu: "imu/data", nav_msgs.msg.Odometry: "odom"}
         self._sensors = {kind: self.create_publisher(kind, topic, 200) for kind, topic in topics.items()}
+        if self._simulator.amcl:
+            self._sensors[PoseWithCovarianceStamped] = self.create_publisher(
+                PoseWithCovarianceStamped, MAP_POSE_TOPIC, LATCHED
+            )
         self._truth = self.create_publisher(PoseStamped, "~/truth", 100)
         self._tf = self.create_publisher(TFMessage, "/tf", 100) if TFMessage else None
         self._own_clock = self.create_publisher(Clock, "/clock", 10) if own_clock else None
@@ -141,6 +160,8 @@ class SimulatorNode(Node):
         else:
             step = simulator.step(min(time.time() - self._epoch, simulator.time + 1.0))
         for message in sensor_messages(step, self._epoch, self._odom, self._base):
+            if isinstance(message, PoseWithCovarianceStamped):
+                message.header.frame_id = self._map
             self._sensors[type(message)].publish(message)
         if self._tf and step.odom_poses:
             stamps = (self._epoch + each.t for each in step.measurements if isinstance(each, Odometry))

@@ -15,6 +15,7 @@ from nlos_localization.core.errors import InputError
 from nlos_localization.core.setting import Setting
 from nlos_localization.measurements import Imu, Measurement, Odometry, OdometryPose, Range, RangeDifference
 from nlos_localization.simulation.floor_plan import floor_plan_of
+from nlos_localization.simulation.other_localizer import LOST_AT, MAP_POSE_TOPIC, SimulatedLocalizer, wrong_aisle
 from nlos_localization.simulation.radio import SimulatedRadio
 from nlos_localization.simulation.robots import DrivenRobot, DroneTour, GroundTour, Trajectory
 from nlos_localization.simulation.sensors import FAULT_START, POSE_FAULTS, SimulatedImu, SimulatedPoses, SimulatedWheels
@@ -31,6 +32,9 @@ OPTIONS = (
     Setting("people", 4, "How many people walk about.", "", 0, 100),
     Setting("pose_rate", 0.0, "Poses of a visual or lidar odometry. 0: none.", "Hz", 0.0, 1000.0),
     Setting("pose_fault", "none", f"What befalls those poses after {FAULT_START:g} s.", choices=POSE_FAULTS),
+    Setting(
+        "amcl", "none", f"Another localizer; a lost one jumps at {LOST_AT:g} s.", choices=("none", "sound", "lost")
+    ),
 )
 POSE_TOPIC = "camera/odometry"
 TRUTH_RATE = 20.0  # Hz
@@ -79,7 +83,8 @@ class Simulator:
         self.tags = dict(tags or {"tag": (0.0, 0.0, 0.5 if self.on_ground else 0.0)})
 
         # A generator for each part, so that leaving out one sensor changes nothing in the others.
-        tour, radio, imu, wheels, poses = map(np.random.default_rng, np.random.SeedSequence(given["seed"]).spawn(5))
+        seeds = np.random.SeedSequence(given["seed"]).spawn(6)
+        tour, radio, imu, wheels, poses, amcl = map(np.random.default_rng, seeds)
         touring = GroundTour if self.on_ground else DroneTour
         self._robot = touring(site.route, tour) if start is None else DrivenRobot(*start)
         self._command = (0.0, 0.0)
@@ -88,6 +93,8 @@ class Simulator:
         self._wheels = SimulatedWheels(given["odom_rate"], wheels)
         self._poses = SimulatedPoses(given["pose_rate"], given["pose_fault"], poses)
         self.has_poses = given["pose_rate"] > 0.0
+        fault = wrong_aisle if given["amcl"] == "lost" else None
+        self.amcl = None if given["amcl"] == "none" else SimulatedLocalizer(amcl, fault)
         self._tdoa = given["radio"] == "tdoa"
         range_rate = given["range_rate"] * (1 if self._tdoa else len(self.anchors)) * len(self.tags)
         self._rates = (
@@ -108,7 +115,8 @@ class Simulator:
         """What a Localizer must be told of this robot."""
         positions = {f"tags.{tag}.position": list(position) for tag, position in self.tags.items()}
         poses = {"pose.topic": POSE_TOPIC} if self.has_poses else {}
-        return {"two_d_mode": self.on_ground, "tags.ids": list(self.tags), **positions, **poses}
+        amcl = {"map_pose.topic": MAP_POSE_TOPIC} if self.amcl else {}
+        return {"two_d_mode": self.on_ground, "tags.ids": list(self.tags), **positions, **poses, **amcl}
 
     @property
     def floor_plan(self) -> FloorPlan:
@@ -146,6 +154,7 @@ class Simulator:
             *odometry,
             *self._pose_samples(at_poses),
             *ranges,
+            *(self.amcl.measure(truth.t, truth.position, truth.yaw) if self.amcl else ()),
         ]
         return SimulationStep(sorted(measurements, key=itemgetter(0)), blocked, poses, truth)
 

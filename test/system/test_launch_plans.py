@@ -69,6 +69,24 @@ def test_a_fleet_is_all_its_sections_or_those_chosen_and_each_has_its_own_saved_
     assert len(files) == 3 and all(Path(file).is_relative_to(tmp_path) for file in files)
 
 
+def test_a_watcher_sends_no_transform_and_reads_amcl_unless_told_otherwise(tmp_path):
+    (tmp_path / "slam.yaml").write_text("/**: {ros__parameters: {map_pose.topic: pose}}")
+    watching = {"pose_mode": "watch", "tf_mode": "none"}
+    assert plans.watch_arguments(str(ROOT / "config/ground_robot.yaml"), "") == {**watching, "pose_topic": "amcl_pose"}
+    assert plans.watch_arguments(str(tmp_path / "slam.yaml"), "") == {**watching, "pose_topic": ""}
+    assert plans.watch_arguments(str(ROOT / "config/watch.yaml"), "gnss")["pose_topic"] == "gnss"
+    included = (ROOT / "launch/localization.launch.py").read_text(encoding="utf-8")
+    parameters = dict(re.findall(r'"(\w+)": \("([\w.]+)"', included))
+    given = {**plans.watch_arguments("", ""), "correct": "True"}
+    settings = Settings(plans.overrides({name: (parameters[name], text) for name, text in given.items()}))
+    assert dict(settings) == {
+        "map_pose.mode": "watch",
+        "map_pose.topic": "amcl_pose",
+        "map_pose.correct": True,
+        "tf_mode": "none",
+    }
+
+
 def test_a_bag_without_a_clock_is_played_with_one():
     command = " ".join(plans.player_command(str(RELEASE_1 / "bag"), "2", "true"))
     assert command.startswith(f"ros2 bag play {RELEASE_1 / 'bag'} --clock 200 --rate 2 ") and command.endswith("--loop")

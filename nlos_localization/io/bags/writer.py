@@ -161,7 +161,8 @@ class BagWriter:
             raise InputError(f"the {kind.name} input has no standard message to write to a bag: write a recording")
         message = self._blank(kind.message_types[0])
         if hasattr(message, "header"):
-            message.header = self._header(measurement.t, self._map if kind.needs_no_anchors() else self._body)
+            is_in_map = kind.needs_no_anchors() or kind.is_localizer
+            message.header = self._header(measurement.t, self._map if is_in_map else self._body)
         for path, value in fields.items():
             *parents, leaf = path.split(".")
             parent = reduce(getattr, parents, message)

@@ -41,7 +41,7 @@ class LocalizationNode(ManagedNode):
         self.add_on_set_parameters_callback(self._check_change)
         quality = overrides(self, "initialpose", "subscription")
         self.create_subscription(PoseWithCovarianceStamped, "initialpose", self._take_pose, 10, **quality)
-        if SetInitialPose:
+        if SetInitialPose and self._declared.value(declaration("map_pose.mode")) != "watch":  # or it is AMCL's
             self.create_service(SetInitialPose, "set_initial_pose", self._serve_pose)
         if self._declared.value(declaration("amcl_names")):
             self.offer_state_as("amcl")

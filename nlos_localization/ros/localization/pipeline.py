@@ -18,12 +18,14 @@ from nlos_localization.diagnostics.status import InputStatus, Problem, Status
 from nlos_localization.io.anchors import anchors_from_settings
 from nlos_localization.io.bridge import Bridge, OdomPose, Reference
 from nlos_localization.io.live import SAME_CLOCK, LiveLocalizer
-from nlos_localization.io.messages import has_stand_in
+from nlos_localization.io.messages import has_stand_in, topic_of
 from nlos_localization.measurements import Measurement
+from nlos_localization.measurements.map_pose import MapPoseSensor
 from nlos_localization.ros.conversions import read_initial_pose
 from nlos_localization.ros.diagnostics import Reporter
 from nlos_localization.ros.localization.floor_plan_input import FloorPlanInput
 from nlos_localization.ros.localization.motion_inputs import ImuInput, OdomInput
+from nlos_localization.ros.localization.other_localizer import OtherLocalizer
 from nlos_localization.ros.localization.pose_saver import PoseSaver
 from nlos_localization.ros.localization.sensor_input import Mountings, SensorInput, other_inputs
 from nlos_localization.ros.localization.steady_outputs import SteadyOutputs
@@ -61,6 +63,7 @@ class Pipeline:
         self._floor_plan = FloorPlanInput(node, settings, self.localizer.set_floor_plan) if by_topic else None
         self._outputs, self._reporter = Outputs(node, settings), Reporter(node, settings)
         self._steady = SteadyOutputs(node, settings)
+        self._other = OtherLocalizer(node, settings) if topic_of(MapPoseSensor, settings) else None
         self._sensors: list[SensorInput] = [each for each in (self._imu, self._odom) if each]
         self._sensors += other_inputs(node, settings, self._mountings)
         self._ranges: Any
@@ -108,6 +111,8 @@ class Pipeline:
         self._outputs.forget_correction()
 
     def set_pose(self, message: Any) -> None:
+        if self._other and self._other.is_addressed_by(message):
+            return
         map_frame = frame(self.settings, "map")
         try:
             self.localizer.set_pose(*read_initial_pose(message, map_frame))
@@ -127,6 +132,8 @@ class Pipeline:
         if not self._bridge.is_waiting:
             self._hushed_until = time.monotonic() + _LONGEST_HUSH
         self._publish()
+        if self._other and not self._bridge.is_waiting:
+            self._other.follow(self.localizer.localizer, self.localizer.present(self._clock.now))
         if not self._is_hushed:
             self._report()
         if self._saver:
@@ -241,7 +248,8 @@ class Pipeline:
                 self._adopt_site()
             shortest, longest = _BETWEEN_LAPS if self._has_input else _PLAYER_START
             awaits_player = self._clock.is_simulated and shortest <= real - self._heard < longest
-            self._reporter.report(now, self._status(), self._steady.values, logs=not awaits_player)
+            values = self._steady.values | (self._other.values if self._other else {})
+            self._reporter.report(now, self._status(), values, logs=not awaits_player)
         if real - self._drawn >= _MARKER_PERIOD:
             self._drawn = real
             if self._reporter.is_watched:
@@ -279,6 +287,8 @@ class Pipeline:
             yield problem("floor_plan_turned", yaw=plan.origin[2])
         if self._saver:
             yield from self._saver.problems()
+        if self._other:
+            yield from self._other.problems()
         lag = self.localizer.lag
         if self._clock.now == 0.0:
             yield problem("no_clock")

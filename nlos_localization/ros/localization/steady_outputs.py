@@ -20,7 +20,7 @@ from nlos_localization.settings import Settings
 _HEARTBEAT_PERIOD = 0.2  # s of real time after which a flag is sent again, so that silence means a dead node
 
 
-class _Flag:
+class Flag:
     """A std_msgs/Bool that is sent when it changes, and as a heartbeat. A latched one could outlive its truth."""
 
     def __init__(self, node: Node, topic: str) -> None:
@@ -40,7 +40,7 @@ class SteadyOutputs:
         self.limiter = CorrectionLimiter(settings["max_correction_speed"], settings["max_correction_turn_rate"])
         delay = settings["transform_tolerance"] if settings["tf_mode"] == "map_to_odom" else 0.0
         self._signals = TrustSignals(settings["alert_limit"], delay)
-        self._trusted, self._needs_motion = _Flag(node, "~/trusted"), _Flag(node, "~/needs_motion")
+        self._trusted, self._needs_motion = Flag(node, "~/trusted"), Flag(node, "~/needs_motion")
         self._relocated = node.create_publisher(PoseWithCovarianceStamped, "~/relocated", 10)
         self._relocations = 0
 
