@@ -19,6 +19,7 @@ ON_REQUEST = (
     "long_run",
     "sites",
     "large_site",
+    "commission_sites",
     "node_load",
     "soak",
     "waypoints",

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from launch.actions import DeclareLaunchArgument, OpaqueFunction, RegisterEventHandler
 from launch.event_handlers import OnProcessExit
+from launch.logging import launch_config
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
@@ -11,6 +12,8 @@ from launch import LaunchDescription
 from nlos_localization.decentralized.network import Network
 from nlos_localization.io.anchors import anchors_from_settings
 from nlos_localization.io.parameters import load_settings
+from nlos_localization.io.paths import expanded
+from nlos_localization.ros.launch_plans import parameter_files
 from nlos_localization.ros.launching import required, switch, tolerated
 
 
@@ -18,10 +21,10 @@ def nodes(context):
     def given(name):
         return LaunchConfiguration(name).perform(context)
 
-    file = Path(given("params_file")).expanduser().absolute()
-    overrides = {"anchors_file": str(Path(given("anchors")).expanduser().absolute())} if given("anchors") else {}
+    files = parameter_files(given("params_file"), given("site"), Path(launch_config.log_dir))
+    overrides = {"anchors_file": str(expanded(given("anchors")).absolute())} if given("anchors") else {}
     overrides |= {"driver.topic": given("range_topic")} if given("range_topic") else {}
-    settings = load_settings(file, overrides)
+    settings = load_settings([Path(file) for file in files], overrides)
     known = ["fusion", *map(str, Network(anchors_from_settings(settings), settings).clusters)]
     chosen = [name.strip() for name in given("nodes").split(",") if name] or known
     if unknown := [name for name in chosen if name not in known]:
@@ -34,7 +37,7 @@ def nodes(context):
             executable=executable,
             name=name,
             namespace=given("namespace"),
-            parameters=[source for source in (str(file), overrides | own) if source],
+            parameters=[source for source in (*files, overrides | own) if source],
             additional_env={"OPENBLAS_NUM_THREADS": "1"},
             output="screen",
             # The others can do without one cluster.
@@ -58,6 +61,7 @@ def generate_launch_description():
             DeclareLaunchArgument(
                 "nodes", default_value="", description="Those to start here, as fusion,1,2; else all"
             ),
+            DeclareLaunchArgument("site", default_value="", description="The folder of a commissioned site"),
             DeclareLaunchArgument("anchors", default_value="", description="CSV or YAML file of the anchors"),
             DeclareLaunchArgument("range_topic", default_value="", description="By default uwb/range"),
             DeclareLaunchArgument("namespace", default_value="", description="One for each tag that is followed"),

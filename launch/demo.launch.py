@@ -14,11 +14,13 @@ HERE = Path(__file__).parent
 
 
 def actions(context):
-    given = {name: LaunchConfiguration(name).perform(context) for name in ("robot", "seed", "params_file", "anchors")}
+    given = {
+        name: LaunchConfiguration(name).perform(context) for name in ("robot", "seed", "params_file", "anchors", "site")
+    }
     config = HERE.parent / "config"
     arguments = {
         "params_file": given["params_file"] or str(config / f"demo_{given['robot']}.yaml"),
-        "anchors": given["anchors"] or str(config / "demo_anchors.csv"),
+        "anchors": given["anchors"] or ("" if given["site"] else str(config / "demo_anchors.csv")),
         "use_sim_time": LaunchConfiguration("use_sim_time"),
     }
     own_clock = switch("use_sim_time", arguments["use_sim_time"].perform(context))
@@ -55,6 +57,7 @@ def generate_launch_description():
             DeclareLaunchArgument("seed", default_value="0", description="Decides the start, the people and the noise"),
             DeclareLaunchArgument("namespace", default_value="", description="The robot's namespace"),
             DeclareLaunchArgument("params_file", default_value="", description="By default config/demo_<robot>.yaml"),
+            DeclareLaunchArgument("site", default_value="", description="The folder of a commissioned site"),
             DeclareLaunchArgument("anchors", default_value="", description="By default config/demo_anchors.csv"),
             DeclareLaunchArgument("filter", default_value="", description="The filter's name; link_state by default"),
             DeclareLaunchArgument(

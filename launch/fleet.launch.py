@@ -14,6 +14,7 @@ from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch.substitutions import LaunchConfiguration
 
 from launch import LaunchDescription
+from nlos_localization.io.paths import expanded
 from nlos_localization.ros.launch_plans import fleet_robots
 from nlos_localization.ros.launching import switch, tolerated
 
@@ -21,7 +22,7 @@ HERE = Path(__file__).parent
 
 
 def actions(context):
-    file = Path(LaunchConfiguration("params_file").perform(context)).expanduser()
+    file = expanded(LaunchConfiguration("params_file").perform(context))
     robots = fleet_robots(file, LaunchConfiguration("robots").perform(context))
     respawn = switch("respawn", LaunchConfiguration("respawn").perform(context))
     # One robot's failure must not stop the others.
@@ -50,6 +51,7 @@ def generate_launch_description():
             DeclareLaunchArgument(
                 "robots", default_value="", description="Those to start, with commas; by default all"
             ),
+            DeclareLaunchArgument("site", default_value="", description="The folder of a commissioned site"),
             DeclareLaunchArgument("anchors", default_value="", description="CSV or YAML file of the anchors"),
             DeclareLaunchArgument("filter", default_value="", description="The filter's name; link_state by default"),
             DeclareLaunchArgument("range_topic", default_value="", description="The shared topic, as an absolute name"),

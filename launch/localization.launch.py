@@ -4,15 +4,17 @@ from pathlib import Path
 
 from launch.actions import DeclareLaunchArgument, GroupAction, OpaqueFunction
 from launch.conditions import IfCondition
+from launch.logging import launch_config
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node, SetParameter
 from launch_ros.parameter_descriptions import ParameterValue
 
 from launch import LaunchDescription
-from nlos_localization.ros.launch_plans import default_pose_file, overrides
-from nlos_localization.ros.launching import RESPAWN_DELAY, existing_file, required, switch
+from nlos_localization.ros.launch_plans import default_pose_file, overrides, parameter_files
+from nlos_localization.ros.launching import RESPAWN_DELAY, required, switch
 
 CONFIG = Path(__file__).parents[1] / "config"
+EXAMPLES = CONFIG / "nav2.yaml", CONFIG / "watch.yaml"  # what the other launch files give for params_file by default
 # So that a namespaced robot has its own TF tree, as nav2 has it.
 OWN_TF = [("/tf", "tf"), ("/tf_static", "tf_static")]
 # The arguments that go before params_file: the parameter, and what it is.
@@ -33,9 +35,9 @@ OVERRIDES = {
 def nodes(context):
     given = {
         name: LaunchConfiguration(name).perform(context)
-        for name in ("namespace", "params_file", "rviz", "required", "respawn", *OVERRIDES)
+        for name in ("namespace", "params_file", "site", "rviz", "required", "respawn", *OVERRIDES)
     }
-    params_file = given["params_file"] and existing_file("params_file", given["params_file"])
+    files = parameter_files(given["params_file"], given["site"], Path(launch_config.log_dir), EXAMPLES)
     values = overrides({name: (parameter, given[name]) for name, (parameter, _) in OVERRIDES.items()})
     parameters = {name: ParameterValue(value, value_type=type(value)) for name, value in values.items()}
     respawn, is_required = (switch(name, given[name]) for name in ("respawn", "required"))
@@ -44,7 +46,7 @@ def nodes(context):
         executable="localization_node",
         name="nlos_localization",
         namespace=given["namespace"],
-        parameters=[source for source in (params_file, parameters) if source],
+        parameters=[source for source in (*files, parameters) if source],
         remappings=OWN_TF,
         additional_env={"OPENBLAS_NUM_THREADS": "1"},  # on matrices this small, more threads only spin
         output="screen",
@@ -74,6 +76,7 @@ def generate_launch_description():
         [
             DeclareLaunchArgument("namespace", default_value="", description="The robot's namespace"),
             DeclareLaunchArgument("params_file", default_value="", description="Parameter file; see config/"),
+            DeclareLaunchArgument("site", default_value="", description="The folder of a commissioned site"),
             *(DeclareLaunchArgument(name, default_value="", description=text) for name, (_, text) in OVERRIDES.items()),
             DeclareLaunchArgument("rviz", default_value="false", description="true: also start RViz"),
             DeclareLaunchArgument("required", default_value="true", description="false: go on if the node fails"),

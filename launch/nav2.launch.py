@@ -15,6 +15,7 @@ from nlos_localization.ros.launch_plans import (
     GATE_ARGUMENTS,
     absolute_namespace,
     gate_parameters,
+    map_file,
     nav2_parameters,
     nav2_remappings,
 )
@@ -40,7 +41,7 @@ def actions(context):
     def given(name):
         return LaunchConfiguration(name).perform(context)
 
-    bringup, map_file = nav2_bringup(), existing_file("map", given("map"))
+    bringup, floor_plan = nav2_bringup(), map_file(given("map"), given("site"))
     nav2_params = existing_file("nav2_params_file", given("nav2_params_file") or bringup / "params/nav2_params.yaml")
     nav2_params = nav2_parameters(nav2_params, Path(launch_config.log_dir))
     namespace = absolute_namespace(given("namespace"))
@@ -71,7 +72,7 @@ def actions(context):
             package="nav2_map_server",
             executable="map_server",
             name="map_server",
-            parameters=[{"yaml_filename": map_file, "use_sim_time": use_sim_time}],
+            parameters=[{"yaml_filename": floor_plan, "use_sim_time": use_sim_time}],
             **common,
         ),
         Node(
@@ -102,7 +103,8 @@ def generate_launch_description():
     own_params = str(HERE.parent / "config" / "nav2.yaml")
     return LaunchDescription(
         [
-            DeclareLaunchArgument("map", description="The map's YAML file"),
+            DeclareLaunchArgument("site", default_value="", description="The folder of a commissioned site"),
+            DeclareLaunchArgument("map", default_value="", description="The map's YAML file; by default the site's"),
             DeclareLaunchArgument("anchors", default_value="", description="The anchors' file, in the map's frame"),
             DeclareLaunchArgument("params_file", default_value=own_params, description="The localizer's parameters"),
             DeclareLaunchArgument("nav2_params_file", default_value="", description="By default nav2's own"),

@@ -21,6 +21,7 @@ from nlos_localization.site.floor_plan import FloorPlan
 
 _USUAL_RISE, _RISE_STDDEV = 1.5, 1.5  # m of an anchor over the tag, where the track is fitted too
 _SCALE_OF_LIGHT = 0.001  # where the track is unknown too, only the speed of light gives the site its size
+_CLEAR_QUANTILE = 0.1
 _OWN_OFFSET_STDDEV = 0.15  # m: of radios that nobody has calibrated
 _SECTORS = 12  # around an anchor
 _SECTOR_SCATTER = 0.5  # of the ranges' scatter, that a whole sector may share
@@ -90,6 +91,13 @@ class Adjustment:
         start = np.concatenate([self.model.vector(), of_track, self._clocks])
         self._take(fit_robustly(self.problem, np.pad(start, (0, len(self.problem.prior_mean) - len(start))), errors))
 
+    def start_at_the_shortest(self) -> None:
+        """Set each offset so that the anchor's shortest ranges fit, which are the clear ones."""
+        seen = self.ranges()
+        excess = self.excess(seen)
+        lows = [np.quantile(excess[seen.anchor == number], _CLEAR_QUANTILE) for number in range(len(seen.ids))]
+        self.model = self.model._replace(own_offsets=self.model.own_offsets + lows)
+
     def choose_radios(self) -> None:
         """Widen the prior of offsets and scale, if the ranges ask for that. It must have been the typical one."""
         self.radios, self.problem, fit = likeliest_radios(self.ranges(), self.problem, self.fit)
@@ -126,20 +134,19 @@ class Adjustment:
         east, north, _ = (self.seen.tag_position - self.model.positions[anchor]).T
         sector = np.floor(_SECTORS * np.arctan2(north, east) / (2.0 * np.pi)).astype(int) % _SECTORS
         # Where many ranges read a little long for no known reason, others do so by too little to be told apart.
-        slightly_long = (
-            self._in_sight() & (residuals > 2.0 * self.fit.errors.stddev) & (residuals < 2.0 * _UNSEEN_DELAY)
-        )
+        slightly_long = self.in_sight() & (residuals > 2.0 * self.fit.errors.stddev) & (residuals < 2.0 * _UNSEEN_DELAY)
         long, clear = np.bincount(anchor, slightly_long), np.bincount(anchor, self.clear())
         unexplained = long / (long + clear + 1.0)
         stddevs = np.hypot(_SECTOR_SCATTER * self.fit.errors.stddevs, _UNSEEN_DELAY * unexplained[anchor])
         return sparse.csr_matrix((stddevs, (np.arange(len(anchor)), anchor * _SECTORS + sector)))
 
-    def _in_sight(self) -> Array:
+    def in_sight(self) -> Array:
+        """Which ranges cross no obstacle of the plan."""
         return self.walls.classes == IN_SIGHT if self.walls else np.ones(len(self.seen.t), bool)
 
     def clear(self) -> Array:
         """Each range's probability of having come straight through the air."""
-        return np.where(self._in_sight(), self.fit.clear, 0.0)
+        return np.where(self.in_sight(), self.fit.clear, 0.0)
 
     def edges(self) -> list[Edges]:
         """Of each anchor's shadows. They take all ranges, not only those that are fitted."""

@@ -22,8 +22,11 @@ from nlos_localization.calibration.self_survey import survey_by_itself
 from nlos_localization.calibration.survey import Knowledge, Survey, survey_along
 from nlos_localization.calibration.track_models import GivenTrack
 from nlos_localization.core.errors import InputError
+from nlos_localization.core.results import Estimate
 from nlos_localization.io.ids import natural_order
+from nlos_localization.io.replay import replay
 from nlos_localization.io.tracks import Track
+from nlos_localization.localizer import Localizer
 from nlos_localization.measurements import Range, RangeDifference
 from nlos_localization.settings import Settings
 
@@ -95,14 +98,26 @@ def _without_a_track(drive: Drive, known: Knowledge) -> Survey:
     given = {name: known.positions[name] for name in drive.anchor_ids() if name in known.positions}
     share = np.array([name in given for name in log.ids])[log.anchor].mean()
     estimate = None
-    if len(given) >= _FEWEST_TO_TRACK and (share >= _MOSTLY_KNOWN or not motion.has_wheels):
-        estimate = own_track(drive.measurements, known.positions, drive.settings, known.plan)[0]
-    elif not motion.has_wheels and len(motion.gyro) < 2:
+    if len(given) >= _FEWEST_TO_TRACK and (share >= _MOSTLY_KNOWN or not motion.has_path):
+        if motion.has_path and drive.settings["two_d_mode"]:
+            estimate = _filtered(drive, known)  # only a start, as the odometry ties the track together
+        else:
+            estimate = own_track(drive.measurements, known.positions, drive.settings, known.plan)[0]
+    elif not motion.has_path and len(motion.gyro) < 2:
         raise InputError(
-            f"{drive.name} has no known track, no wheels or IMU, and no ranges between anchors: record the "
+            f"{drive.name} has no known track, no odometry or IMU, and no ranges between anchors: record the "
             "odometry, add truth.csv, give a track or a pose topic with --truth, or tape three anchors for --anchors"
         )
     return survey_by_itself(log, motion, drive.settings, known, estimate)
+
+
+def _filtered(drive: Drive, known: Knowledge) -> Track:
+    usual = {"filter": Settings()["filter"], "site_map_file": "", "floor_plan_file": ""}
+    localizer = Localizer(known.positions, {**drive.settings, **usual}, floor_plan=known.plan)
+    track = Track.from_estimates(each for each in replay(localizer, drive.measurements()) if isinstance(each, Estimate))
+    if len(track.t) < 2 or (np.diff(track.t) < 0.0).any():
+        raise InputError(f"the given anchors yield no track: `nlos-localization run` on {drive.name} says why")
+    return track
 
 
 def _extended(survey: Survey, drive: Drive, known: Knowledge) -> Survey:

@@ -60,10 +60,12 @@ def survey_by_itself(
     """The anchors and the track together. `estimate` is a track from the anchors that are known, if there is one."""
     seen, heights = on_the_body(log, settings), known.all_heights()
     track: TrackModel
-    if motion.has_wheels and (estimate is None or settings["two_d_mode"]):
+    if motion.has_path and (estimate is None or settings["two_d_mode"]):
         if estimate:
             seen = seen.rows((seen.t >= estimate.t[0]) & (seen.t <= estimate.t[-1]))
-        graph = _graph(seen, motion.path())
+        path = motion.path()
+        seen = replace(seen, tag_position=seen.tag_position + np.outer(path.at(seen.t).height, (0.0, 0.0, 1.0)))
+        graph = _graph(seen, path)
         driven = _following(graph, estimate) if estimate else _grown(graph, settings, heights)
         track = replace(driven, every=seen)
     else:

@@ -284,6 +284,7 @@ class _Surveyor:
             for stddev, (normal, rise) in zip(stddevs, planes):
                 if abs(normal[2]) > 0.9:
                     stddev[2] = height_stddev(rise, stddev[2])
+            stddevs[:, 2] = np.hypot(stddevs[:, 2], adjustment.track.height_stddev)
             results.append(np.where(adjustment.prior()[1].positions > 0.0, np.hypot(stddevs, _PATTERN), 0.0))
         return results[0], results[1]
 
@@ -312,7 +313,7 @@ class _Surveyor:
             doubt, mirror, rival = _doubt(position, self._rivals[name])
             if (
                 name in self._heights
-                and clear > _FEWEST_FITTING
+                and adjustment.in_sight()[rows].mean() > _FEWEST_FITTING
                 and (other := self._other_height(search, name, search.present(name)))
             ):
                 doubt[:2] = np.hypot(doubt, other.position - position)[:2]

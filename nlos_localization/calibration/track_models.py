@@ -12,12 +12,13 @@ from scipy.spatial.transform import Rotation
 
 from nlos_localization.calibration.pose_graph import WHEEL_ERRORS, PoseGraph
 from nlos_localization.calibration.range_model import RangeModel, range_problem
-from nlos_localization.calibration.ranges_at_poses import RangesAtPoses
+from nlos_localization.calibration.ranges_at_poses import MAX_GAP, RangesAtPoses
 from nlos_localization.calibration.robust_fit import FitProblem
 from nlos_localization.core.arrays import Array
 from nlos_localization.io.tracks import Track
 
 RANGES_EACH = 1000  # of one anchor, that are fitted
+_HEIGHT_DRIFT = 0.02  # m/√m, of a visual or lidar odometry
 
 
 class LevelMotion(NamedTuple):
@@ -54,6 +55,7 @@ class GivenTrack:
     every: RangesAtPoses
     stddev: Array | None = None
     estimate: Track | None = None
+    height_stddev = 0.0  # m, that no fit allows for
 
     @property
     def is_estimated(self) -> bool:
@@ -124,7 +126,16 @@ class DrivenTrack:
 
     def track(self) -> Track:
         assert self.graph.path
-        return self.graph.track(self.poses, self.graph.path.t)
+        path, times = self.graph.path, self.graph.seen.t
+        within = (path.t >= times[0] - MAX_GAP) & (path.t <= times[-1] + MAX_GAP)
+        level = self.graph.track(self.poses, path.t[within])
+        return replace(level, position=level.position + np.outer(path.height[within], (0.0, 0.0, 1.0)))
+
+    @property
+    def height_stddev(self) -> float:
+        """An odometry's height is not fitted, and drifts."""
+        path = self.graph.path
+        return _HEIGHT_DRIFT * float(np.sqrt(path.travel[-1])) if path and path.height.any() else 0.0
 
 
 TrackModel: TypeAlias = GivenTrack | DrivenTrack

@@ -1,4 +1,4 @@
-"""Drives the simulated robot behind walls, with the default filter beside a plain EKF."""
+"""Drives the simulated robot behind walls, with the default filter beside a plain EKF; then commissions its site."""
 
 from __future__ import annotations
 
@@ -22,14 +22,17 @@ from nlos_localization.evaluation.picture import write_picture
 from nlos_localization.evaluation.recorder import Recorder
 from nlos_localization.io.atomic import check_outputs
 from nlos_localization.io.replay import replay
+from nlos_localization.io.site_folder import check_site_output
+from nlos_localization.io.tracks import Track
 from nlos_localization.localizer import Localizer
-from nlos_localization.settings import declaration
+from nlos_localization.settings import Settings, declaration
 from nlos_localization.simulation.simulator import TRUTH_RATE, Simulator
 
 Output: TypeAlias = tuple[str, Estimate | LinkReport]  # with its filter's name
 
 _FILTERS = (declaration("filter").default, "ekf")
 _DURATION = Setting("--duration", 60.0, "simulated time; default: 60", "s", 10.0, 600.0)
+_WHOLE_ROUND = 60.0  # s: a shorter drive does not pass all anchors
 _LINE_PERIOD = 3.0  # s
 
 
@@ -46,6 +49,9 @@ def run(arguments: Namespace) -> None:
         raise InputError(f"--out is the picture, so its name must end in .png, not '{arguments.out}'")
     simulator = Simulator(seed=arguments.seed)
     check_outputs([arguments.out])
+    site = arguments.out.with_name(f"{arguments.out.stem}-site") if duration >= _WHOLE_ROUND else None
+    if site:
+        check_site_output(site, [])
     recorders = {name: Recorder() for name in _FILTERS}
     with closing(_outputs(arguments.seed, duration, arguments.offline)) as outputs:
         for name, item in _shown(outputs, simulator):
@@ -59,6 +65,23 @@ def run(arguments: Namespace) -> None:
         print(f"{name:<15}{figures['rmse_xy']:6.2f} m{figures['p95_xy']:6.2f} m")
     write_picture(arguments.out, simulator.anchors, runs, truth, simulator.site.walls)
     print(f"\nThe picture is in {arguments.out}")
+    if site:
+        _commission(Simulator(seed=arguments.seed), duration, Track(truth.t, truth.position, truth.orientation), site)
+
+
+def _commission(simulator: Simulator, duration: float, truth: Track, out: Path) -> None:
+    """What `commission` makes of the same drive, given its track, the floor plan and the anchors' heights."""
+    from nlos_localization.calibration.drives import Drive
+    from nlos_localization.calibration.survey import Knowledge
+    from nlos_localization.cli.commission import commission_into
+
+    print("\nNow the same drive commissions the site, as if nobody knew where its anchors are.\n", flush=True)
+    measurements = simulator.run(duration).measurements
+    drive = Drive("the drive", lambda: measurements, Settings(simulator.settings), truth)
+    heights = {name: position[2] for name, position in simulator.anchors.items()}
+    found = commission_into(out, [drive], Knowledge(heights, {}, simulator.floor_plan))[0].site.anchors
+    misses = [math.dist(position, simulator.anchors[name]) for name, position in found.items()]
+    print(f"The anchors are off by {np.median(misses):.2f} m in the median, and by {max(misses):.2f} m at worst.")
 
 
 def _outputs(seed: int, duration: float, offline: bool) -> Generator[Output, None, None]:

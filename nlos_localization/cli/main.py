@@ -22,6 +22,7 @@ COMMANDS = {
     "evaluate": "measure a track against the truth",
     "compare": "run several filters on one input",
     "locate": "find a still tag from its ranges",
+    "commission": "survey, calibrate, map and check a site from a drive, and write it as one folder",
     "survey": "find the anchors' positions",
     "calibrate": "fit range offsets, scale and noise models",
     "learn": "learn a site map: each anchor's range error by place",
@@ -93,6 +94,8 @@ def _dispatch(words: list[str]) -> int:
             module = import_module(f"nlos_localization.cli.{name}")
             module.add_arguments(command)
     arguments = parser.parse_args(words)
+    if getattr(arguments, "site", None):
+        import_module("nlos_localization.cli.options").check_site(arguments)
     with nullcontext() if arguments.command == "demo" else all_or_nothing():  # its nodes read files that it writes
         status = module.run(arguments) or 0
         sys.stdout.flush()  # it may be an output too

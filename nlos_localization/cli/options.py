@@ -11,7 +11,9 @@ from typing import Any, TypeVar
 from nlos_localization.core.errors import InputError
 from nlos_localization.filters.registry import filter_names
 from nlos_localization.io.input import RecordedSource, is_bag, open_input
-from nlos_localization.io.parameters import load_settings, parse_overrides
+from nlos_localization.io.parameters import load_settings, parse_overrides, read_parameters
+from nlos_localization.io.paths import resolved
+from nlos_localization.io.source import member
 from nlos_localization.io.tables import markdown
 from nlos_localization.io.tracks import Track, read_track
 
@@ -19,20 +21,22 @@ Item = TypeVar("Item")
 
 _NOT_CSV = ".png .jpg .svg .pdf .html .htm .json .yaml .yml .xls .xlsx .parquet .npy .npz .mat .h5 .gz .zip"
 _LEAST_OF_ESTIMATE = 0.8  # share of an input's estimated ranges that it is taken to have at least
+_SITE_HELP = "a commissioned site: its anchors, calibration, floor plan and site map"
 _PICTURES = (".png", ".svg", ".pdf")
 
 
 def add_input_arguments(
     parser: ArgumentParser, with_filter: bool = True, what: str = "a recording's folder, a ROS 2 or ROS 1 bag, or a log"
 ) -> None:
-    """INPUT, --params, --anchors, --set and, if wanted, --filter."""
+    """INPUT, --params, --anchors, --site, --set and, if wanted, --filter."""
     parser.add_argument("input", type=Path, metavar="INPUT", help=what)
     parser.add_argument("--anchors", type=Path, metavar="FILE", help="CSV or YAML; default: the input's anchors")
     add_settings_arguments(parser, with_filter)
 
 
-def add_settings_arguments(parser: ArgumentParser, with_filter: bool = True) -> None:
-    """--params, --set and, if wanted, --filter."""
+def add_settings_arguments(parser: ArgumentParser, with_filter: bool = True, site_help: str = _SITE_HELP) -> None:
+    """--site, --params, --set and, if wanted, --filter."""
+    parser.add_argument("--site", type=Path, metavar="FOLDER", help=site_help)
     parser.add_argument(
         "--params",
         type=Path,
@@ -92,11 +96,36 @@ def check_picture(path: Path) -> None:
 
 
 def overrides_from(arguments: Namespace) -> dict[str, Any]:
-    """The parameters that --set and --filter give."""
-    overrides = parse_overrides(arguments.set)
+    """The parameters that --site, --set and --filter give."""
+    overrides = _site_parameters(arguments) | parse_overrides(arguments.set)
     if isinstance(name := getattr(arguments, "filter", None), str):
         overrides["filter"] = name
     return overrides
+
+
+def check_site(arguments: Namespace) -> None:
+    """Refuse a --site that cannot be read, or a file of which --out would replace."""
+    from nlos_localization.io.site_folder import read_site
+
+    site = read_site(arguments.site)
+    site.warn_if_failed()
+    outputs = (getattr(arguments, name, None) for name in ("out", "plot", "report"))
+    if taken := {resolved(path) for path in outputs if path} & {resolved(file) for file in site.files}:
+        raise InputError(f"writing {min(taken)} would replace an input, a part of the site: choose another name")
+
+
+def _site_parameters(arguments: Namespace) -> dict[str, Any]:
+    """The site's own, and those of its robot that no parameter file sets."""
+    if not getattr(arguments, "site", None):
+        return {}
+    from nlos_localization.io.site_folder import beneath, read_site
+
+    site = read_site(arguments.site)
+    inputs = getattr(arguments, "inputs", None) or [arguments.input]
+    files = arguments.params or filter(None, [member(inputs[0], "params.yaml", "params.yml")])
+    given = {name for file in files for name in read_parameters(file)}
+    given |= {name for name in parse_overrides(arguments.set) if name == "tags.ids"}
+    return beneath(site.robot, given) | site.parameters
 
 
 def input_from(arguments: Namespace, need_anchors: bool = True) -> RecordedSource:

@@ -25,8 +25,8 @@ STANDARD_OUTPUT = "-"
 class _Draft:
     """An output in the making, in a hidden folder beside its target."""
 
-    def __init__(self, target: Path) -> None:
-        self.target = target
+    def __init__(self, target: Path, backup: Path | None, replaces_folder: bool) -> None:
+        self.target, self._backup, self._replaces_folder = target, backup, replaces_folder
         self._new_folders = [parent for parent in target.parents if not parent.exists()]
         self.folder = target.with_name(f".partial-{os.urandom(6).hex()}")
         self.path = self.folder / target.name
@@ -35,6 +35,11 @@ class _Draft:
     def commit(self) -> None:
         if self.target.is_file():
             shutil.copymode(self.target, self.path)
+        elif self._replaces_folder:
+            discarded = self.folder / f"{self.target.name}.old"  # which goes with the draft's folder
+            if self._backup and self._backup.exists():
+                self._backup.replace(discarded)
+            self.target.replace(self._backup or discarded)
         self.path.replace(self.target)
 
     def remove(self) -> None:
@@ -96,21 +101,22 @@ def all_or_nothing() -> Iterator[list[_Draft]]:
 
 
 @contextmanager
-def atomic_path(path: Path | str) -> Iterator[Path]:
+def atomic_path(path: Path | str, replaces_folder: bool = False, backup: Path | None = None) -> Iterator[Path]:
     """A path of the same name at which to make a file or a folder. It is moved to `path` if the block succeeds.
 
-    A file replaces a file. A folder that holds anything is never replaced.
+    A file replaces a file. A folder that holds anything is replaced only with `replaces_folder`. It then moves to
+    `backup`, if that is given, in the place of whatever is there.
     """
     target = resolved(path)
     refuse_stream(Path(path))
-    if target.is_dir() and any(target.iterdir()):
+    if target.is_dir() and any(target.iterdir()) and not replaces_folder:
         raise InputError(f"{path} is a folder that is not empty: remove it, or choose another name")
     _refuse_protected(Path(path))
     with all_or_nothing() as drafts:
         if any(target.is_relative_to(draft.folder) for draft in drafts):  # a part of another output
             yield target
             return
-        drafts.append(draft := _Draft(target))
+        drafts.append(draft := _Draft(target, backup, replaces_folder))
         try:
             with _naming(path):
                 draft.folder.mkdir(parents=True)

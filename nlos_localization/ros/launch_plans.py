@@ -4,19 +4,23 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from tempfile import NamedTemporaryFile
 from typing import Any
 
 from nlos_localization.core.errors import InputError
 from nlos_localization.io.bags.clock import has_clock
-from nlos_localization.io.parameters import NODE_NAME, load_settings, names_a_file
+from nlos_localization.io.parameters import NODE_NAME, format_parameters, load_settings, names_a_file, read_parameters
 from nlos_localization.io.paths import expanded
+from nlos_localization.io.site_folder import beneath, read_site
 from nlos_localization.io.yaml_text import read_yaml
 from nlos_localization.ros.launching import existing_file, number, switch
+from nlos_localization.settings import flatten
 from nlos_localization.settings.node import GATE_NODE
 
 _SWITCHES = ("use_sim_time", "autostart", "map_pose.correct")
+_ROLE = ("tf_mode", "map_pose.", "amcl_names")  # the parameters that say what the node is to its neighbours
 GATE_ARGUMENTS = {setting.name: setting for setting in GATE_NODE}
 # Absolute in nav2's stock parameters, so that under a namespace nothing would come.
 _ABSOLUTE_TOPICS = ("local_costmap/published_footprint",)
@@ -37,6 +41,44 @@ def overrides(arguments: Mapping[str, tuple[str, str]]) -> dict[str, Any]:
         elif text:
             parameters[parameter] = existing_file(argument, text) if names_a_file(parameter) else text
     return parameters
+
+
+def parameter_files(params_file: str, site: str, folder: Path, examples: Sequence[Path] = ()) -> list[str]:
+    """The localizer's parameter files, each overriding those before it. Those of a site are written into `folder`.
+
+    The site's own parameters override params_file, and those of the robot that commissioned it only fill it in. But
+    they override one of the `examples`, which is nobody's robot, in all but the node's role.
+    """
+    files = [existing_file("params_file", params_file)] if params_file else []
+    if not site:
+        return files
+    found = read_site(site)
+    found.warn_if_failed()
+    robot = found.robot
+    if files and any(Path(files[0]).samefile(example) for example in examples):
+        example, files = read_parameters(files[0]), []
+        robot = beneath(example, robot) | robot | {name: example[name] for name in example if name.startswith(_ROLE)}
+    elif files and isinstance(content := read_yaml(Path(files[0])), dict):
+        robot = beneath(robot, [name.rpartition("ros__parameters.")[2] for name, _ in flatten(content)])
+
+    def written(values: Mapping[str, Any]) -> list[str]:
+        if not values:
+            return []
+        with NamedTemporaryFile(
+            "w", encoding="utf-8", prefix="site-", suffix=".yaml", dir=folder, delete=False
+        ) as file:
+            file.write(format_parameters(values))
+        return [file.name]
+
+    return [*written(robot), *files, *written(found.parameters)]
+
+
+def map_file(given: str, site: str) -> str:
+    """For map_server: the one that is given, or else the site's."""
+    file = given or (read_site(site).parameters.get("floor_plan_file") if site else "")
+    if not file:
+        raise InputError("map: give the map's YAML file, or with site:= a site that has a floor plan")
+    return existing_file("map", file)
 
 
 def gate_parameters(given: Mapping[str, str]) -> dict[str, float]:

@@ -25,7 +25,7 @@ HALL = {
 HEIGHTS = {name: z for name, (_, _, z) in HALL.items()}
 
 
-def survey(anchors=HALL, heights=HEIGHTS, frame=(), pairs=None, biases=None, noise=0.0, seed=0):
+def survey(anchors=HALL, heights=HEIGHTS, frame=(), pairs=None, biases=None, noise=0.0, seed=0, taped=None):
     rng = np.random.default_rng(seed)
     ranges = [
         Range(
@@ -37,7 +37,7 @@ def survey(anchors=HALL, heights=HEIGHTS, frame=(), pairs=None, biases=None, noi
         for a, b in pairs or combinations(anchors, 2)
     ]
     known = {name: z for name, z in heights.items() if name in anchors}
-    return survey_network(links_between_anchors(collect_ranges(ranges)), Settings(), known, frame)
+    return survey_network(links_between_anchors(collect_ranges(ranges)), Settings(), known, frame, taped)
 
 
 def test_exact_ranges_give_the_layout_in_the_stated_frame():
@@ -107,3 +107,26 @@ def test_an_anchor_that_sees_only_a_row_of_others_is_refused():
 @pytest.mark.parametrize("tag", [None, "robot", "a"])
 def test_a_robots_ranges_are_not_taken_for_links(tag):
     assert links_between_anchors(collect_ranges(ranges_along(tour(duration=1.0), tag=tag))) is None
+
+
+def test_the_frame_is_not_that_of_two_neighbours_whose_ids_come_first():
+    anchors = {"1": (0, 0, 2), "2": (0.5, 0, 2), "3": (12, 0, 2), "4": (6, 0.8, 2), "5": (11, 9, 2), "6": (0, 8, 2)}
+    found = survey(anchors, dict.fromkeys(anchors, 2.0), noise=0.03)
+    assert "'1' at x = y = 0, '3' on the +x axis and '5' at +y" in found.warnings[0]
+    assert np.abs(errors_of(found, anchors)).max() < 0.15
+
+
+def test_taped_anchors_set_the_frame_and_its_handedness():
+    mirrored = {name: (100.0 + y, 50.0 + x, z) for name, (x, y, z) in HALL.items()}
+    found = survey(noise=0.02, taped={name: mirrored[name] for name in "135"})
+    assert np.abs(errors_of(found, mirrored)).max() < 0.1 and not found.warnings
+    with pytest.raises(InputError, match="three of these"):
+        survey(taped={name: mirrored[name] for name in "13"})
+
+
+def test_a_corridor_that_another_layout_fits_is_refused():
+    places = (0, 0), (3, 3.5), (7, 3.6), (9, 0), (14, 0), (15, 3.6), (19, 0), (20, 3.8), (28, 0), (28, 4)
+    anchors, rng = {f"A{k}": (x, y, 2.0) for k, (x, y) in enumerate(places)}, np.random.default_rng(0)
+    biases = {pair: rng.uniform(0.2, 1.7) * (rng.random() < 0.3) - 0.15 for pair in combinations(anchors, 2)}
+    with pytest.raises(InputError, match="another layout fits"):
+        survey(anchors, dict.fromkeys(anchors, 2.0), biases=biases, noise=0.12)
