@@ -13,7 +13,7 @@ from nlos_localization.calibration.ranges_at_poses import RangesAtPoses
 from nlos_localization.calibration.robust_fit import ErrorMixture, Fit, FitProblem, covariance, fit_robustly
 from nlos_localization.calibration.shadow_edges import Edges, find_edges
 from nlos_localization.calibration.track_models import DrivenTrack, LevelMotion, TrackModel
-from nlos_localization.calibration.wall_delays import IN_SIGHT, Walls
+from nlos_localization.calibration.wall_delays import IN_SIGHT, WallsOnRays
 from nlos_localization.core.arrays import Array
 from nlos_localization.settings import Settings
 from nlos_localization.site.anchors import anchor_offsets
@@ -43,7 +43,7 @@ class Adjustment:
         self.radios = TYPICAL_RADIOS
         self.held: set[str] = set()  # the anchors that stay where they are
         self.plan: FloorPlan | None = None
-        self.walls: Walls | None = None
+        self.walls: WallsOnRays | None = None
         self._round = None if self.seen.round is None else np.unique(self.seen.round, return_inverse=True)[1]
         self._clocks = np.zeros(0)  # m, by which each round of pseudoranges is off
         if self._round is not None:
@@ -86,7 +86,7 @@ class Adjustment:
             problem = problem.with_terms(rounds, self._clocks, np.full(len(self._clocks), UNKNOWN), local=True)
             problem = replace(problem, least_stddev=_LEAST_PSEUDORANGE_ERROR * stddev)
         if self.plan:
-            self.walls = Walls(self.plan, self.model.positions[self.seen.anchor], self.seen.tag_position)
+            self.walls = WallsOnRays(self.plan, self.model.positions[self.seen.anchor], self.seen.tag_position)
         self.problem = self.walls.added_to(problem) if self.walls else problem
         start = np.concatenate([self.model.vector(), of_track, self._clocks])
         self._take(fit_robustly(self.problem, np.pad(start, (0, len(self.problem.prior_mean) - len(start))), errors))

@@ -15,7 +15,7 @@ from nlos_localization.calibration.ranges_at_poses import RangesAtPoses
 from nlos_localization.calibration.relaxation import NEAR_PLANE, thinnest_axis
 from nlos_localization.calibration.robust_fit import FitProblem, fit_robustly, stated_errors
 from nlos_localization.calibration.track_models import GivenTrack
-from nlos_localization.calibration.wall_delays import CLASSES, Walls
+from nlos_localization.calibration.wall_delays import CLASSES, WallsOnRays
 from nlos_localization.core.arrays import Array
 from nlos_localization.settings import Settings
 from nlos_localization.site.anchors import anchor_offsets
@@ -124,14 +124,14 @@ class AnchorSearch:
             fit = fit_robustly(problem, x, self._errors._replace(blocked=np.array(blocked), widening=1.0))
             return Place(fit.x[:3], fit.cost)
         for _ in range(2):  # the obstacles on the rays change as the anchor moves
-            walls = Walls(adjustment.plan, np.tile(x[:3], (len(alone.t), 1)), alone.tag_position)
+            walls = WallsOnRays(adjustment.plan, np.tile(x[:3], (len(alone.t), 1)), alone.tag_position)
             delayed = problem.with_terms(sparse.csr_matrix(walls.totals), self._delays, np.zeros(2))
             errors = self._errors._replace(blocked=self._blocked[walls.classes], widening=self._widening[walls.classes])
             fit = fit_robustly(delayed, np.append(x, self._delays), errors)
             x = fit.x[: len(x)]
         return Place(x[:3], fit.cost)
 
-    def _learn_usual_delays(self, walls: Walls) -> None:
+    def _learn_usual_delays(self, walls: WallsOnRays) -> None:
         """And for each class of rays, how they scatter about those and how often they read longer still."""
         excess, shares = self._adjustment.excess(self._seen), self._seen.shares()
         nothing, no_slopes = np.zeros(0), sparse.csr_matrix((len(excess), 0))

@@ -15,7 +15,7 @@ from nlos_localization.calibration.differences import as_ranges
 from nlos_localization.calibration.drives import Drive, chained, survey_drives
 from nlos_localization.calibration.noise_models import ErrorSample, fit_noise_models
 from nlos_localization.calibration.own_track import Anchors
-from nlos_localization.calibration.range_model import TYPICAL_RADIOS, Radios
+from nlos_localization.calibration.range_model import TYPICAL_RADIOS, RadioSpreads
 from nlos_localization.calibration.ranges_at_poses import FEWEST_RANGES, RangesAtPoses, collect_ranges, pair_with_poses
 from nlos_localization.calibration.site_learning import joined, learn_site_map
 from nlos_localization.calibration.survey import Knowledge, Survey, survey_along
@@ -38,7 +38,7 @@ STRETCHES, HELD_OUT = 5, 0.2  # of the checked drive that the check's fit leaves
 _LONGEST_CHECK = 900.0  # s of that drive
 _UNDER_WAY = 1.0  # m from the start
 _PROGRESS_STEP = 1.0  # s: a track's jitter adds no length over this
-_RADIOS = Radios(0.3, 1.0, TYPICAL_RADIOS.scale)  # with anchors and track known, the ranges decide the offsets
+_RADIOS = RadioSpreads(0.3, 1.0, TYPICAL_RADIOS.scale)  # with anchors and track known, the ranges decide the offsets
 _OF_THE_FOLDER = {"site_map_file": "", "floor_plan_file": "", "site_map.learn": False}
 
 
@@ -94,7 +94,7 @@ def commission(
     # A fitted track is about as sure as the surest anchor: both rest on the frame, and on the antennas' patterns.
     is_known = all(drive.truth for drive in drives)
     track_stddev = 0.0 if is_known else float(min(surveyed, default=survey.range_stddev))
-    runs = [_Run(drive, track) for drive, track in zip(drives, tracks)]
+    runs = [_TrackedDrive(drive, track) for drive, track in zip(drives, tracks)]
 
     begin(STEPS[1])
     site = _fitted_site(runs, survey, plan, earlier, is_known)
@@ -111,7 +111,7 @@ def commission(
 
 
 @dataclass(frozen=True)
-class _Run:
+class _TrackedDrive:
     drive: Drive
     track: Track
     left_out: Array | None = None  # rows of a first and a last time
@@ -144,7 +144,7 @@ def _within(t: Array, stretches: Array) -> Array:
     return np.searchsorted(stretches.ravel(), t) % 2 == 1
 
 
-def _surveyed_again(runs: Sequence[_Run], survey: Survey, known: Knowledge) -> Survey:
+def _surveyed_again(runs: Sequence[_TrackedDrive], survey: Survey, known: Knowledge) -> Survey:
     """The same anchors from these runs. One that they leave in doubt is taken at its best guess."""
     given = {name: anchor.position.tolist() for name, anchor in survey.anchors.items() if anchor.is_given}
     heights = {name: anchor.position[2] for name, anchor in survey.anchors.items() if not anchor.stddev[2]}
@@ -156,7 +156,11 @@ def _surveyed_again(runs: Sequence[_Run], survey: Survey, known: Knowledge) -> S
 
 
 def _fitted_site(
-    runs: Sequence[_Run], survey: Survey, plan: FloorPlan | None, earlier: FittedSite | None, track_is_known: bool
+    runs: Sequence[_TrackedDrive],
+    survey: Survey,
+    plan: FloorPlan | None,
+    earlier: FittedSite | None,
+    track_is_known: bool,
 ) -> FittedSite:
     anchors, settings = survey.positions(), runs[0].drive.settings
     kept = {name for name, anchor in survey.anchors.items() if anchor.is_given and earlier and name in earlier.anchors}
@@ -198,7 +202,9 @@ def _calibration(
     return parameters
 
 
-def _check(run: _Run, site: FittedSite, plan: FloorPlan | None, stretches: Array, track_stddev: float) -> Check:
+def _check(
+    run: _TrackedDrive, site: FittedSite, plan: FloorPlan | None, stretches: Array, track_stddev: float
+) -> Check:
     settings = {**run.drive.settings, **site.parameters, **_OF_THE_FOLDER}
     localizer = Localizer(site.anchors, settings, floor_plan=plan, site_map=site.site_map)
     inputs: Iterable[Measurement] = takewhile(

@@ -47,12 +47,14 @@ def onto_taped(found: Array, taped: Array) -> LevelMotion:
     return fitted(agreed) if agreed.sum() > 2 else best
 
 
-class PlanFit(NamedTuple):
+class PlanAlignment(NamedTuple):
     motion: LevelMotion
     covariance: Array  # of a shift in x and y and a turn, about the start
 
 
-def onto_plan(adjustment: Adjustment, plan: FloorPlan, start: Array, present: Array, last: Array | None) -> PlanFit:
+def onto_plan(
+    adjustment: Adjustment, plan: FloorPlan, start: Array, present: Array, last: Array | None
+) -> PlanAlignment:
     """The motion after which the ranges that read long are those behind obstacles, and the track is on the floor.
 
     `start` is the first pose as it was given, and `present` as the adjustment now has it: x, y and yaw. `last` is
@@ -86,7 +88,7 @@ def onto_plan(adjustment: Adjustment, plan: FloorPlan, start: Array, present: Ar
         # All that the ranges cannot tell from the best are kept, so the spread ends as wide as the doubt is.
         kept = poses[costs <= max(np.sort(costs)[_BEST], costs.min() + 3.0)]
         mean, spread = kept.mean(axis=0), 1.5 * np.cov(kept.T)
-    return PlanFit(LevelMotion.between(present, mean), spread + np.diag(_PLAN_STDDEV**2))
+    return PlanAlignment(LevelMotion.between(present, mean), spread + np.diag(_PLAN_STDDEV**2))
 
 
 def rigid_slopes(positions: Array, pivot: Array) -> Array:

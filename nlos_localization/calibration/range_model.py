@@ -22,7 +22,7 @@ _ENOUGH_TO_START = 300  # ranges
 _MOSTLY_CLEAR = 0.9
 
 
-class Radios(NamedTuple):
+class RadioSpreads(NamedTuple):
     """Prior standard deviations."""
 
     own: float  # m, of an anchor's own offset
@@ -30,8 +30,13 @@ class Radios(NamedTuple):
     scale: float
 
 
-TYPICAL_RADIOS = Radios(0.06, 0.1, 0.004)
-_UNUSUAL_RADIOS = Radios(0.06, 1.0, 0.004), Radios(0.06, 0.1, 0.05), Radios(0.5, 1.0, 0.004), Radios(0.5, 1.0, 0.05)
+TYPICAL_RADIOS = RadioSpreads(0.06, 0.1, 0.004)
+_UNUSUAL_RADIOS = (
+    RadioSpreads(0.06, 1.0, 0.004),
+    RadioSpreads(0.06, 0.1, 0.05),
+    RadioSpreads(0.5, 1.0, 0.004),
+    RadioSpreads(0.5, 1.0, 0.05),
+)
 
 
 class RangeModel(NamedTuple):
@@ -115,11 +120,11 @@ def fit_presuming_typical(
     return likeliest_radios(seen, problem, typical)[1:]
 
 
-def spreads(positions: Array, radios: Radios) -> RangeModel:
+def spreads(positions: Array, radios: RadioSpreads) -> RangeModel:
     return RangeModel(positions, np.full(len(positions), radios.own), radios.common, radios.scale)
 
 
-def likeliest_radios(seen: RangesAtPoses, problem: FitProblem, typical: Fit) -> tuple[Radios, FitProblem, Fit]:
+def likeliest_radios(seen: RangesAtPoses, problem: FitProblem, typical: Fit) -> tuple[RadioSpreads, FitProblem, Fit]:
     """The prior of offsets and scale that the ranges ask for, with its problem and fit, given those of typical radios.
 
     Where anchors or the track are unknown, offsets and scale show only in fine detail of the ranges, which antennas

@@ -16,7 +16,7 @@ from nlos_localization.calibration.pose_graph import WHEEL_ERRORS, PoseGraph
 from nlos_localization.calibration.range_model import (
     TYPICAL_RADIOS,
     UNKNOWN,
-    Radios,
+    RadioSpreads,
     RangeModel,
     likely_positions,
     spreads,
@@ -44,7 +44,7 @@ _GROWTH, _MOST_UNADJUSTED = 1.5, 400  # of the track, and poses added to it, bet
 _WIDE = 0.04  # of an anchor's range: how far the path must spread across its own direction to place it
 _SETTLED = 0.8  # share of clear ranges from which an anchor is not looked for again
 _USUAL_RISE, _RISE_STDDEV = 1.5, 1.5  # m of an anchor over the tag
-_RADIOS = Radios(0.08, 0.2, TYPICAL_RADIOS.scale)
+_RADIOS = RadioSpreads(0.08, 0.2, TYPICAL_RADIOS.scale)
 _COARSE, _COARSE_SCALE = 0.25, 0.1  # m of scatter from which a radio is no UWB, and the spread of such a one's scale
 _TRACK_STDDEV = 0.5  # m: so wide that a track which was made to fit some anchors does not vouch for them
 _MOVING = 0.1  # m/s
@@ -147,7 +147,7 @@ def _fitted_piece(piece: DrivenTrack, adjustment: Adjustment) -> Array:
     if not len(piece.graph.seen.t):
         return piece.poses
     model = adjustment.model
-    nothing = spreads(np.zeros_like(model.positions), Radios(0.0, 0.0, 0.0))
+    nothing = spreads(np.zeros_like(model.positions), RadioSpreads(0.0, 0.0, 0.0))
     problem, of_track = piece.problem(model, nothing, adjustment.settings["range_stddev"])
     problem = replace(problem, prior_stddev=np.where(np.asarray(problem.local), problem.prior_stddev, 0.0))
     return piece.fitted(fit_robustly(problem, np.append(model.vector(), of_track)).x[-len(of_track) :]).poses

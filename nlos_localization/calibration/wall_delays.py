@@ -103,7 +103,7 @@ def viewpoints(plan: FloorPlan, anchors: Array) -> Array:
     return (distinct + around[plan.is_floor(places.real, places.imag).argmax(axis=1)])[number]
 
 
-class Walls:
+class WallsOnRays:
     """The obstacles between anchors and tags, which have a row for each range."""
 
     def __init__(self, plan: FloorPlan, anchors: Array, tags: Array) -> None:
