@@ -18,6 +18,7 @@ ON_REQUEST = (
     "sound",
     "long_run",
     "sites",
+    "real_sites",
     "large_site",
     "commission_sites",
     "node_load",

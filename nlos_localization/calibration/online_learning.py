@@ -9,13 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nlos_localization.calibration.differences import as_ranges
 from nlos_localization.calibration.ranges_at_poses import RangesAtPoses, collect_ranges, pair_with_poses
 from nlos_localization.calibration.site_learning import joined, learn_site_map
 from nlos_localization.core.errors import InputError
 from nlos_localization.core.results import Estimate, LinkReport
 from nlos_localization.io.tracks import Track
 from nlos_localization.localizer import Localizer
-from nlos_localization.measurements import Range
+from nlos_localization.measurements import Range, RangeDifference
 from nlos_localization.site.floor_plan import FloorPlan
 from nlos_localization.site.site_map import SiteMap
 
@@ -42,7 +43,7 @@ class SiteLearner:
     def __init__(self, site_map: SiteMap | None) -> None:
         self._old = site_map
         self._poses: list[Estimate] = []
-        self._ranges: list[Range] = []
+        self._ranges: list[Range | RangeDifference] = []
         self._unconfirmed: deque[_Stretch | None] = deque()
         self._kept: deque[_Stretch] = deque()
         self._visits: Counter[tuple[int, ...]] = Counter()
@@ -52,9 +53,7 @@ class SiteLearner:
         """After each `add`, with what it returned."""
         t = localizer.time
         if self._is_new:
-            self._ranges += (
-                Range(each.t, each.anchor, each.range, each.tag) for each in reports if each.status == "used"
-            )
+            self._ranges += (_as_measured(each) for each in reports if each.status == "used")
         if t is None or 0.0 <= t - self._looked < _POSE_PERIOD:
             return
         went_back, self._looked, pose = t < self._looked, t, localizer.estimate()
@@ -94,7 +93,10 @@ class SiteLearner:
         if ranges := [each for each in self._ranges if poses[0].t <= each.t <= poses[-1].t]:
             variance = float(np.mean([pose.pose_covariance[:2, :2].trace() / 2.0 for pose in poses]))
             try:
-                seen = pair_with_poses(collect_ranges(ranges), Track.from_estimates(poses), localizer.settings)
+                track, settings = Track.from_estimates(poses), localizer.settings
+                differences = (each for each in ranges if isinstance(each, RangeDifference))
+                ranges += as_ranges(differences, track, localizer.anchors, settings)
+                seen = pair_with_poses(collect_ranges(ranges), track, settings)
                 stretch = _Stretch(seen, variance)
             except InputError:  # all of them fall into a gap
                 pass
@@ -105,3 +107,9 @@ class SiteLearner:
             self._count += len(confirmed.seen.t)
         while self._count > MAX_RANGES:
             self._count -= len(self._kept.popleft().seen.t)
+
+
+def _as_measured(report: LinkReport) -> Range | RangeDifference:
+    if report.reference:
+        return RangeDifference(report.t, report.anchor, report.reference.anchor, report.range, report.tag)
+    return Range(report.t, report.anchor, report.range, report.tag)

@@ -8,28 +8,27 @@ from dataclasses import replace
 
 import numpy as np
 
+from nlos_localization.calibration.field_fitting import PASS, Samples, best_detail, best_latency, robust_field
 from nlos_localization.calibration.offsets import fit_offsets
 from nlos_localization.calibration.ranges_at_poses import FEWEST_RANGES, RangesAtPoses
 from nlos_localization.core.arrays import Array
 from nlos_localization.core.errors import InputError
 from nlos_localization.io.ids import listed
 from nlos_localization.settings import Settings
-from nlos_localization.site import parameters as p
 from nlos_localization.site.error_field import ErrorField
 from nlos_localization.site.floor_plan import FloorPlan, Shadows
-from nlos_localization.site.site_map import Layer, SiteMap, origin_for
+from nlos_localization.site.site_map import Layer, SiteMap, has_storeys, origin_for
 
 Anchors = Mapping[str, Sequence[float]]
 
 _SHADOW_BLUR = 0.15  # m
-_MOST_REPEATS = 400  # ranges of one anchor that test each half
-_PASS = 15.0  # s of a run that count as one pass
-_FEWEST_REPEATS = 200  # ranges at places that were passed twice
+_SPEED_TIME = 0.5  # s
 _LEAST_FITTING = 0.15  # share of the ranges that are clear against a track in the right frame
 _WORST_NOISE = 5.0  # range_stddev
+_WORST_SHARE = 0.1  # of the distances' standard deviation, where that is more
 
 
-def joined(runs: Sequence[RangesAtPoses], anchors: Anchors, pause: float = _PASS) -> RangesAtPoses:
+def joined(runs: Sequence[RangesAtPoses], anchors: Anchors, pause: float = PASS) -> RangesAtPoses:
     """One run after the other, with the configured anchors that have enough ranges."""
     runs = [run.of(anchors) for run in runs]
     starts = np.cumsum([0.0, *(np.ptp(run.t) + pause if len(run.t) else 0.0 for run in runs)])
@@ -58,20 +57,46 @@ def learn_site_map(
     site_map = (
         old.without(old.moved(anchors)) if old else SiteMap(settings["map_frame"], origin_for(seen.tag_position), {})
     )
-    layers, repeats = {}, []
-    for name in seen.ids:
-        alone, (x, y, z) = seen.of([name]), anchors[name]
-        layer = site_map.layers.get(name)
-        offset, factor = (layer.offset, layer.scale) if layer else (offsets[name], scale)
-        errors = (alone.range - offset) / factor - np.linalg.norm(alone.tag_position - (x, y, z), axis=1)
-        places = alone.tag_position - site_map.origin
-        layers[name] = Layer((x, y, z), offset, factor, ErrorField.fitted(places, errors))
-        repeats += [] if old else _repeats(alone.t, places, errors)
-    extended = site_map.extended(layers)
+    calibrations = {name: (offsets[name], scale) for name in seen.ids}
+    calibrations |= {name: (layer.offset, layer.scale) for name, layer in site_map.layers.items()}
+    origin, velocities = site_map.origin, _velocities(seen)
+
+    def samples_at(latency: float) -> list[Samples]:
+        layers = []
+        for number, name in enumerate(seen.ids):
+            rows, (offset, factor) = seen.anchor == number, calibrations[name]
+            places = seen.tag_position[rows] - latency * velocities[rows]
+            errors = (seen.range[rows] - offset) / factor - np.linalg.norm(places - anchors[name], axis=1)
+            layers.append(Samples(seen.t[rows], places - origin, errors))
+        return layers
+
+    places = seen.tag_position - origin
+    heights = ErrorField.of(places, places[:, 2], np.ones(len(places)))
+    one_storey = not has_storeys(heights)
+    if not site_map.layers:
+        detail, repeatability = best_detail(samples_at(0.0), one_storey, settings["range_stddev"])
+        # A track that was estimated from these ranges is as late as they are.
+        latency = 0.0 if track_stddev else best_latency(samples_at, detail, one_storey, settings["range_stddev"])
+        site_map = replace(site_map, detail=detail, repeatability=repeatability, latency=latency)
+    layers = {}
+    for name, each in zip(seen.ids, samples_at(site_map.latency)):
+        x, y, z = anchors[name]
+        field = robust_field(each, site_map.detail, one_storey, settings["range_stddev"])
+        layers[name] = Layer((x, y, z), *calibrations[name], field)
+    extended = site_map.extended(layers, heights)
     new = 1.0 - site_map.size / extended.size
     stddev = math.sqrt(new * track_stddev**2 + (1.0 - new) * site_map.track_stddev**2)
-    repeatability = site_map.repeatability if old else _repeatability(repeats)
-    return replace(extended, repeatability=repeatability, track_stddev=round(stddev, 4))
+    return replace(extended, track_stddev=round(stddev, 4))
+
+
+def _velocities(seen: RangesAtPoses) -> Array:
+    """The tags' at each range, from their mean places in short spans of time."""
+    _, span = np.unique(seen.t // _SPEED_TIME, return_inverse=True)
+    counts = np.bincount(span)
+    if len(counts) < 2:
+        return np.zeros_like(seen.tag_position)
+    t, *means = (np.bincount(span, column) / counts for column in (seen.t, *seen.tag_position.T))
+    return np.column_stack([np.gradient(mean, t) for mean in means])[span]
 
 
 def _calibration(
@@ -83,7 +108,10 @@ def _calibration(
     counts = np.bincount(clear.anchor, minlength=len(clear.ids))
     clear = clear.of(name for name, count in zip(clear.ids, counts) if count >= FEWEST_RANGES)
     fit = fit_offsets(clear if clear.ids else seen, anchors, settings, true_track=True)
-    if fit.fit.clear.mean() < _LEAST_FITTING or fit.fit.errors.stddev > _WORST_NOISE * settings["range_stddev"]:
+    # A track in another frame, or on another clock, is off by a good share of the distances themselves.
+    distances = np.linalg.norm(np.array([anchors[name] for name in seen.ids])[seen.anchor] - seen.tag_position, axis=1)
+    worst = max(_WORST_NOISE * settings["range_stddev"], _WORST_SHARE * float(distances.std()))
+    if fit.fit.clear.mean() < _LEAST_FITTING or fit.fit.errors.stddev > worst:
         raise InputError(
             "the ranges do not fit the track: check their unit, and that track and anchors share a frame and a clock"
         )
@@ -100,22 +128,3 @@ def _in_sight(seen: RangesAtPoses, anchors: Anchors, plan: FloorPlan | None) -> 
     lines = seen.tag_position - np.array([anchors[name] for name in seen.ids])[seen.anchor]
     rows = zip(seen.anchor.tolist(), lines.tolist())
     return np.array([not shadows[number].share(x, y, _SHADOW_BLUR) for number, (x, y, _) in rows])
-
-
-def _repeats(t: Array, places: Array, errors: Array) -> list[Array]:
-    """Rows of a fine error as every other pass predicts it, and as it was."""
-    odd, pairs = (t // _PASS) % 2 == 1, []
-    for known in (odd, ~odd) if 0 < odd.sum() < len(odd) else ():
-        others = np.flatnonzero(~known)[:: len(t) // (2 * _MOST_REPEATS) + 1]
-        expected = ErrorField.of(places[known], errors[known], np.ones(known.sum())).predict(places[others])
-        fine = expected.mapped & (np.abs(expected.mean) < p.FINE) & (np.abs(errors[others]) < 3.0 * p.FINE)
-        pairs.append(np.column_stack([expected.mean, errors[others]])[fine])
-    return pairs
-
-
-def _repeatability(repeats: list[Array]) -> float:
-    """The slope of the regression, by two-fold cross-validation; 0 if no place was passed twice."""
-    expected, found = np.concatenate([np.zeros((0, 2)), *repeats]).T
-    if len(expected) < _FEWEST_REPEATS:
-        return 0.0
-    return round(float(np.clip(expected.dot(found) / (expected.dot(expected) + 1e-12), 0.0, 1.0)), 3)

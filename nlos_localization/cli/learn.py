@@ -115,4 +115,8 @@ def _print(site_map: SiteMap, notable: float) -> None:
         figures = f"{CELL * len(errors):.0f}", f"{np.mean(errors > notable):.0%}", f"{np.quantile(errors, 0.99):.2f}"
         rows.append([name, f"{layer.offset:+.3f}", *figures])
     options.print_table(rows)
-    print(f"Metres. Of the errors' fine detail, {site_map.repeatability:.0%} came again on another pass.")
+    print(f"Metres. The errors repeat best in cells of {site_map.detail:g} m.")
+    if site_map.detail == CELL:
+        print(f"Of their fine detail, {site_map.repeatability:.0%} came again on another pass.")
+    if site_map.latency:
+        print(f"The ranges are stamped {site_map.latency:g} s late against the track. The map makes up for that.")

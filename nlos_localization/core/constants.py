@@ -10,6 +10,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+CHECKING_A_PLAN = 5  # anchors, from which a wall that the floor plan has wrong, or a large offset, would show
+
 
 @dataclass(frozen=True, slots=True)
 class ErrorConstants:
@@ -69,13 +71,16 @@ class ErrorConstants:
     uncalibrated_lag: float = 0.2  # s
     uncalibrated_blocked: float = 0.05  # share of the links: a long range is then far likelier a delay
 
-    # Chosen for a floor plan, by trial in the simulated buildings
-    shadow_evidence: float = 6.0  # nats for a blockage where a wall is in the way, which nearly settles it
-    sight_evidence: float = 0.5  # nats against one where none is, as people are on no plan
+    # Chosen for a floor plan, by trial in the simulated buildings and on the recordings of an office
+    shadow_gain: float = 2.0  # exponent on the odds that walls give a blockage, as the chain resists a change
+    shadow_evidence: float = 6.0  # nats for a blockage that walls can give at most, which nearly settles it
+    sight_evidence: float = 0.5  # nats against one where there is none, as people are on no plan
     plan_time: float = 0.1  # s within which they count once
     shadow_noise: float = 0.08  # m more white noise behind a wall
-    shadow_wander: float = 0.04  # m/√s more wander behind a wall
-    shadow_bias: float = 30.0  # range_stddev more mean bias behind a wall
+    shadow_wander: float = 0.4  # range_stddev/√s more wander behind a wall
+    mapped_noise: float = 1.4  # factor on the variance of a site map's error
+    wall_bias_margin: float = 3.0  # factor on the walls' mean bias, as the prior of a new one: materials differ
+    wall_length: float = 1.5  # m of travel after which the walls' prior of a lasting bias counts again
 
 
 @dataclass(frozen=True, slots=True)
@@ -92,7 +97,8 @@ class MotionConstants:
 
     # Chosen, for a robot that nothing but ranges follows
     start_speed: float = 1.0  # m/s: walking pace
-    fade_time: float = 2.0  # s in which a robot can stop: its velocity fades no faster
+    fade_time: float = 2.0  # s in which a robot can stop: so fast its velocity fades when no range comes
+    course_time: float = 4.0  # s for which even a slow robot keeps its course: so fast it fades at most otherwise
     climb_time: float = 1.0  # s in which a climb fades, for a filter that learns its noise: nothing climbs for long
     speed_time: float = 10.0  # s over which its usual speed is taken
     free_turn_density: float = 0.5  # rad²/s: it may turn round in a few seconds
@@ -186,11 +192,32 @@ class BankConstants:
 
 
 @dataclass(frozen=True, slots=True)
+class SiteConstants:
+    """What a floor plan and a site map say of a place."""
+
+    # Chosen
+    wall_rate: float = 2.0  # m of bias for a metre of wall, until it is learnt: concrete's 1.6, and some detours
+    clearance: float = 0.15  # m that a tag keeps from walls: half a small robot
+    ground_error: float = 0.15  # m by which a tag's height differs between two runs
+
+    # Chosen by trial on the recordings of an office and a campus
+    notable_wall: float = 0.85  # range_stddev of bias, from which walls count as blocking
+    in_wall: float = 0.05  # likelihood of a place in a wall, or on no known floor
+    off_ground: float = 0.1  # likelihood of a place far from the driven ground
+    ground_width: float = 0.7  # m by which the robot's path differs between two runs
+    unusual_reception: float = 0.1  # likelihood that an anchor is heard where it never was, or the other way round
+    place_length: float = 0.7  # m of travel within which all these count once
+    lost_on_ground: float = 0.25  # probability that a lost robot is at a given fix on the driven ground within reach
+    map_inflation: float = 1.0  # takes the place of `inflation`, as a site map's errors are in the model
+
+
+@dataclass(frozen=True, slots=True)
 class Constants:
     errors: ErrorConstants = ErrorConstants()
     motion: MotionConstants = MotionConstants()
     bank: BankConstants = BankConstants()
     pose: PoseConstants = PoseConstants()
+    site: SiteConstants = SiteConstants()
 
     def changed(self, values: Mapping[str, float]) -> Constants:
         """A copy with these values, each named "group.constant"."""

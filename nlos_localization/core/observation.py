@@ -18,7 +18,8 @@ class Observation:
     link: tuple[str | None, str] | None  # the tag and the anchor of a range; None for other kinds
     measurement: Any  # the record that it comes from
     nlos_odds: float = 1.0  # factor on the odds that its link is blocked, from what else is known
-    shadow: float | None = None  # with a floor plan: the probability that one of its walls is in the way, or NaN
+    shadow: float | None = None  # with a floor plan: the probability that its walls lengthen the range, or NaN
+    wall_bias: float = 0.0  # m: the mean of what those walls add
     mapped_bias: float | None = None  # m that a site map has taken off the value, where it holds
     mapped_variance: float = 0.0  # m², of that; `variance` includes it
     ends: tuple[Observation, Observation] | None = None  # of a difference: the links that add and that subtract

@@ -233,7 +233,9 @@ class AnchorMonitor:
         if partner:
             fault = problem("anchor_swapped", anchor=name, other=partner)
         elif self._weight(short) >= _FEW_PLACES:
-            fault = problem("anchor_misplaced", anchor=name, size=max(-each.residual for each in short))
+            size = max(-each.residual for each in short)
+            sign = f"keeps reading too short, by up to {size:.2f} m, which no blocked link does"
+            fault = problem("anchor_misplaced", anchor=name, sign=sign)
         elif persistent and sum(not each.is_walled_off for each in outliers) >= _FEW_PLACES:
             fault = problem("persistent_residual", anchor=name, size=max(each.residual for each in outliers))
         else:

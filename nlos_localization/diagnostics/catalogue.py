@@ -65,7 +65,7 @@ PROBLEMS = {
         "Check that it answers, and restart it or the driver",
     ),
     "anchor_misplaced": Entry(
-        "Anchor {anchor} keeps reading too short, by up to {size:.2f} m, which no blocked link does",
+        "Anchor {anchor} {sign}",
         "It has been moved, or its position or offset is wrong: run nlos-localization survey or calibrate",
     ),
     "persistent_residual": Entry(

@@ -38,3 +38,5 @@ class Status:
     heading_known: bool
     restarts: int
     problems: tuple[Problem, ...] = ()  # of the filter
+    uses_floor_plan: bool = False  # one is given, and fits
+    uses_site_map: bool = False

@@ -63,10 +63,12 @@ class Health:
         t = report.t
         if report.status == "used":
             self.used = t
-            priors = self._site.priors
-            if (priors.site_map or priors.floor_plan) and (state := self._supervisor.tracker.state):
+            priors, tracker = self._site.priors, self._supervisor.tracker
+            if (priors.site_map or priors.floor_plan) and (state := tracker.state):
                 for link in filter(None, (report, report.reference)):
-                    self.site_fit.note(link.anchor, *self._ranges.locate(state, link.tag, t), link.residual)
+                    # An error that comes on slowly hides in the offset that the filter learns for the link.
+                    offset = tracker.reviewed_errors.anchor_offsets.get(link.anchor, 0.0) if priors.site_map else 0.0
+                    self.site_fit.note(link.anchor, *self._ranges.locate(state, link.tag, t), link.residual + offset)
         elif report.status != "starting":
             self._streams["tdoa" if report.reference else "range"].counter.drop(report.status)
         if abs(t - self._flow_end) > self._grace:
@@ -134,7 +136,9 @@ class Health:
             rate = counter.rate if t - counter.heard <= self._timeout else 0.0
             inputs[name] = InputStatus(counter.received, dict(counter.dropped), rate, (*self._input_problems(name, t),))
         problems = (*self._filter_problems(t), *self._heading_problems())
-        return Status(anchors, inputs, tracker.motion_model, tracker.heading_known, self._supervisor.restarts, problems)
+        restarts, priors = self._supervisor.restarts, self._site.priors
+        in_use = priors.uses_plan, priors.site_map is not None
+        return Status(anchors, inputs, tracker.motion_model, tracker.heading_known, restarts, problems, *in_use)
 
     def problems_seen(self, t: float) -> list[Problem]:
         # Every run begins without a heading: that is worth a word only if it also ends so.
@@ -144,7 +148,7 @@ class Health:
         """Whether the floor plan may have a wall between the two; None where it cannot tell."""
         x, y, z = (place - self._site.origin).tolist()
         shadow = self._site.priors.shadow(anchor, (x, y, z), _SHADOW_EDGE) if self._site.priors.uses_plan else None
-        return None if shadow is None else shadow > 0.0
+        return None if shadow is None else shadow.share > 0.0
 
     def _speed(self) -> float | None:
         """The robot's level speed. None without a sure track, or if that was lost since the last review."""
@@ -170,7 +174,7 @@ class Health:
     def _anchor_problems(self) -> dict[str, Problem]:
         sensors = [stream.sensor for stream in self._streams.values() if stream.sensor.repeats.channels]
         frozen = [each for sensor in sensors for each in sensor.frozen_anchors().items()]
-        found = self._monitor.problems() | self._supervisor.tracker.findings.of_anchors()
+        found = self._monitor.problems() | self._supervisor.tracker.findings.of_anchors() | self.site_fit.of_anchors()
         return found | {name: problem("anchor_frozen", anchor=name, value=at) for name, at in frozen}
 
     def _input_problems(self, name: str, t: float) -> Iterator[Problem]:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Mapping
-from functools import partial
 from itertools import pairwise
 from typing import Any, TypeAlias, TypeVar
 
@@ -20,6 +19,7 @@ from nlos_localization.filters.state_filter import LONGEST_SCALED, RangeErrors
 from nlos_localization.geolocation.height import HeightPrior
 from nlos_localization.geolocation.multilateration import Fix, Multilateration
 from nlos_localization.geolocation.pseudoranges import Pseudoranges, connected, pseudoranges
+from nlos_localization.geolocation.site_likelihood import SiteLikelihood
 from nlos_localization.noise.range_error import RangeErrorDensity
 from nlos_localization.site.anchors import Site
 
@@ -31,7 +31,7 @@ _MOST_ANCHORS = 24
 _KEPT, _BURST = 5, 0.4  # ranges of each anchor, and the seconds within which their median stands for them
 _UNDERGROUND = -0.5  # m
 _BLOCKED_SHARES = 0.2, 0.7  # the least and the most that a fix allows for
-_GUESSING, _GUESSES, _GUESS_SLACK = 2, 150, 2.0  # with a site map: anchors, places, and standard deviations
+_SHORTEST_SILENCE, _LONGEST_SILENCE = 0.5, 60.0  # s: before it, an anchor is heard; after it, it may be dead
 _MEASURED_HEIGHT = 0.15  # m
 _SHORTEST_ARC = 1.0  # m
 _AS_CONFIGURED = Assumptions()
@@ -51,6 +51,7 @@ class Initializer:
         self._ranges: _History[str] = {}
         self._differences: _History[tuple[str, str]] = {}
         self._measured_height = -math.inf, 0.0  # when, and what
+        self._last_heard: dict[str, float] = {}  # s
         self._latest = ""  # the anchor
         self.is_relative = False  # the anchors in view are those of differences
         self.positions = PositionMonitor(float(places[0, Z]))
@@ -62,11 +63,11 @@ class Initializer:
         self._answered: set[str] = set()
 
     def hear(self, t: float, anchor: str, value: float) -> None:
-        self._latest = anchor
+        self._latest, self._last_heard[anchor] = anchor, t
         _keep(self._ranges, anchor, t, value)
 
     def hear_difference(self, t: float, anchor: str, reference: str, value: float) -> None:
-        self._latest = anchor
+        self._latest, self._last_heard[anchor], self._last_heard[reference] = anchor, t, t
         _keep(self._differences, (anchor, reference), t, value)
 
     def hear_height(self, t: float, z: float) -> None:
@@ -110,6 +111,13 @@ class Initializer:
         self.is_relative = len(tied) > len(names) + 1
         return (tied if self.is_relative else names)[:_MOST_ANCHORS]
 
+    def reception(self, t: float) -> dict[str, bool]:
+        """Whether each anchor that is alive has been heard while the busiest gave its last few ranges."""
+        histories = *self._ranges.values(), *self._differences.values()
+        spans = [values[-1][1] - values[0][1] for values in histories if len(values) == _KEPT]
+        window = max(min(spans, default=OLDEST), _SHORTEST_SILENCE)
+        return {name: t - heard < window for name, heard in self._last_heard.items() if t - heard < _LONGEST_SILENCE}
+
     def has_height(self, t: float) -> bool:
         return t - self._measured_height[0] < FRESH
 
@@ -146,7 +154,7 @@ class Initializer:
             known = (errors.offset + errors.anchor_offsets.get(place, 0.0) for place in places)
             ranges = [max(v - (each + errors.scale * min(v, LONGEST_SCALED)), 1e-3) for v, each in zip(values, known)]
             scaled = errors.scale_stddev * min(sum(ranges) / len(ranges), LONGEST_SCALED)
-        anchors, ages = [self._site.anchors[place] for place in places], [t - stamp for stamp in stamps]
+        anchors, ages = [self._site.position_of(place) for place in places], [t - stamp for stamp in stamps]
         stddev = math.hypot(self._stddev, errors.noise, scaled)
         scatter = [0.0 if self.is_relative else _scatter(self._ranges[name], math.hypot(*velocity)) for name in names]
         stddevs = np.hypot(
@@ -160,17 +168,9 @@ class Initializer:
         moved = np.array(anchors) + np.multiply.outer(ages, velocity)
         kind = Pseudoranges if self.is_relative else Multilateration
         problem = kind(moved, np.array(ranges), stddevs, self.height(t, names), density)
-        if self._site.priors.site_map:
-            problem.mapped = partial(self._site.priors.mapped_errors, places)
-        if self._site.priors.site_map and not self.is_relative:
-            problem.guesses = partial(self._mapped_places, places, ranges, _GUESS_SLACK * stddev)
+        if self._site.priors.knows_anything:
+            problem.site = SiteLikelihood(self._site.priors, places, self.reception(t))
         return problem
-
-    def _mapped_places(self, anchors: list[str], ranges: list[float], slack: float) -> Array:
-        """Where the nearest anchors have read as they do now."""
-        nearest = sorted(zip(ranges, anchors))[:_GUESSING]
-        found = np.concatenate([self._site.priors.places_that_read(name, value, slack) for value, name in nearest])
-        return found[:: len(found) // _GUESSES + 1]
 
 
 def _keep(history: _History[_Key], key: _Key, t: float, value: float) -> None:

@@ -12,12 +12,15 @@ import numpy as np
 from nlos_localization.core.arrays import Vector3
 from nlos_localization.diagnostics.catalogue import problem, some_ids
 from nlos_localization.diagnostics.status import Problem
+from nlos_localization.engine.displacement import DisplacementFit
 from nlos_localization.site import parameters as p
 from nlos_localization.site.anchors import Site
+from nlos_localization.site.error_field import CELL
 from nlos_localization.site.floor_plan import WALL, FloorPlan
 
 _SPACING = 0.25  # m between two samples of a link
-_UNSURE = 0.3  # m: a position with a larger standard deviation shows nothing
+_UNSURE = 3.0  # range_stddev: a position with a larger standard deviation shows nothing
+_UNSURE_OF_WALLS = 0.3  # m: likewise, of whether it has crossed a wall
 _LONG = 2.0  # range_stddev
 _MEMORY = 60.0  # m of travel
 _CROSSINGS = 3  # of walls at different places within that travel; a door or two may have been shut
@@ -25,8 +28,6 @@ _SUSPECT = 0.5  # share of the full evidence
 _SAME_WALL = 1.5  # m
 _LEAST_SAMPLES = 150.0
 _LONG_IN_SIGHT = 0.06, 0.28  # shares of the links that the plan has clear: as people make it, and too many
-_SHADOW_MEMORY = 15.0  # samples of one link
-_SEEN_THROUGH = 0.12  # share of those that read long: under it, the plan's walls are low furniture
 _SHORT_MISFIT = 3.0, 6  # range_stddev under the map's range, and places in a row, that show the map outdated
 _LONG_MISFIT = 5.0, 12  # range_stddev over the map's range, and places in a row; people make ranges long too
 _NOTICE = 20.0  # m of travel for which a place stays named
@@ -50,10 +51,10 @@ class PlanFit:
         self._travelled = self._aside_until = 0.0
         self._path: deque[Vector3] = deque(maxlen=2)
         self._crossings: list[tuple[float, Vector3]] = []
-        self._in_sight = 0.0  # fading count of the samples that the plan has clear
-        self._long_in_sight = 0.0  # fading count of the samples that the plan has clear and that read long
-        self._long_in_shadow: dict[str, float] = {}  # share, for each anchor
-        self._site.priors.seen_through.clear()
+        # Fading counts of the samples that the plan has clear, and for each anchor of those that read long
+        self._in_sight = 0.0
+        self._long_in_sight: dict[str, float] = {}
+        self._site.priors.walls.forget()
         self._cause = ""
 
     def follow_plan(self) -> None:
@@ -68,29 +69,25 @@ class PlanFit:
 
     def note_link(self, anchor: str, place: Vector3, spread: float, residual: float) -> None:
         priors = self._site.priors
-        shadow, is_long = priors.shadow(anchor, place, spread), residual > self._long
-        if shadow == 0.0:
+        if (shadow := priors.shadow(anchor, place, spread)) is None:
+            return
+        if shadow.share == 1.0:
+            priors.walls.learn(anchor, shadow.depth, residual)
+        elif shadow.share == 0.0 and spread < _UNSURE_OF_WALLS:
             self._in_sight += 1.0
-            if is_long:
-                self._long_in_sight += 1.0
-        elif shadow == 1.0:
-            share = self._long_in_shadow.get(anchor, 0.5)
-            sample = 1.0 if is_long else 0.0
-            share += (sample - share) / _SHADOW_MEMORY
-            self._long_in_shadow[anchor] = share
-            if share < _SEEN_THROUGH:
-                priors.seen_through.add(anchor)
-            else:
-                priors.seen_through.discard(anchor)
+            if residual > self._long:
+                self._long_in_sight[anchor] = self._long_in_sight.get(anchor, 0.0) + 1.0
 
-    def note_place(self, place: Vector3) -> None:
+    def note_place(self, place: Vector3, spread: float) -> None:
+        if spread > _UNSURE_OF_WALLS:
+            return
         if self._path and math.dist(place, self._path[-1]) > 4.0 * _SPACING:  # it was not followed in between
             self._path.clear()
         self._path.append(place)
         self._travelled += _SPACING
         fading = 1.0 - _SPACING / _MEMORY
         self._in_sight *= fading
-        self._long_in_sight *= fading
+        self._long_in_sight = {name: fading * count for name, count in self._long_in_sight.items()}
         self._crossings = [each for each in self._crossings if self._travelled - each[0] < _MEMORY]
         if self._crosses() and all(math.dist(place, other) > _SAME_WALL for _, other in self._crossings):
             self._crossings.append((self._travelled, place))
@@ -110,7 +107,9 @@ class PlanFit:
     def _judge(self) -> None:
         """The two signs add up. A new plan is set aside at the first of them, and named on the full evidence."""
         plan = self._plan
-        share = self._long_in_sight / max(self._in_sight, _LEAST_SAMPLES)
+        counts = self._long_in_sight.values()
+        # Without the worst anchor, which may be the one thing that has moved.
+        share = (sum(counts) - max(counts, default=0.0)) / max(self._in_sight, _LEAST_SAMPLES)
         by_walls = len(self._crossings) / _CROSSINGS
         by_links = max(share - _LONG_IN_SIGHT[0], 0.0) / (_LONG_IN_SIGHT[1] - _LONG_IN_SIGHT[0])
         evidence = by_walls + by_links
@@ -136,23 +135,49 @@ class MapFit:
         self._runs: dict[str, _Misfit] = {}
         self._named: dict[str, tuple[float, _Misfit]] = {}  # with the travel until which they are
         self._travelled = 0.0
+        site_map = site.priors.site_map
+        self._spacing = site_map.detail / CELL if site_map else 1.0  # samples that count as one place
+        self._displacements: dict[str, DisplacementFit] = {}
 
     def note_link(self, anchor: str, place: Vector3, spread: float, residual: float) -> None:
         expected = self._site.priors.mapped_error(anchor, place, spread)
         run = self._runs.pop(anchor, None)
-        if expected is None:
+        if expected is None or self._is_displaced(anchor, place, residual, expected.mean):
+            return
+        if residual < -_SHORT_MISFIT[0] * self._stddev:  # shorter than the straight line: no obstacle has done that
             return
         error = residual - expected.mean
         tolerance, places = _LONG_MISFIT if error > 0.0 else _SHORT_MISFIT
         if error**2 > (tolerance * self._stddev) ** 2 + p.DISAGREEMENT**2 * expected.variance:
             count = run.places + 1 if run and run.error * error > 0.0 else 1
             self._runs[anchor] = run = _Misfit(place, error, count)
-            if count >= places:
+            if count >= places * self._spacing:
                 self._named[anchor] = self._travelled + _NOTICE, run
 
-    def note_place(self, _: Vector3) -> None:
+    def note_place(self, place: Vector3, spread: float) -> None:
         self._travelled += _SPACING
         self._named = {name: each for name, each in self._named.items() if each[0] > self._travelled}
+
+    def _is_displaced(self, anchor: str, place: Vector3, residual: float, mapped: float) -> bool:
+        """Take one more sample of whether the anchor has been moved."""
+        if anchor not in self._displacements:
+            x, y, z = self._site.anchors[anchor]
+            self._displacements[anchor] = DisplacementFit((x, y, z), self._stddev)
+        fit, displaced = self._displacements[anchor], self._site.priors.displaced
+        fit.note(place, residual, mapped)
+        if fit.shift is None:
+            displaced.pop(anchor, None)
+            return False
+        displaced[anchor] = fit.shift
+        self._named.pop(anchor, None)
+        return True
+
+    def of_anchors(self) -> dict[str, Problem]:
+        found = {}
+        for name, (x, y, _) in self._site.priors.displaced.items():
+            sign = f"has moved by {math.hypot(x, y):.2f} m (x {x:+.2f}, y {y:+.2f}), so the site map is not used for it"
+            found[name] = problem("anchor_misplaced", anchor=name, sign=sign)
+        return found
 
     def problems(self) -> Iterator[Problem]:
         if moved := self._site.priors.moved:
@@ -168,16 +193,17 @@ class SiteFit:
         self._priors, self._plan, self._map = site.priors, PlanFit(site, stddev), MapFit(site, stddev)
         self._place: Vector3 = (math.inf, 0.0, 0.0)
         self._sampled: set[str] = set()  # the anchors, since the tag came there
-        self.follow_plan = self._plan.follow_plan
+        self._unsure = max(_UNSURE * stddev, _UNSURE_OF_WALLS)
+        self.follow_plan, self.of_anchors = self._plan.follow_plan, self._map.of_anchors
 
     def note(self, anchor: str, place: Vector3, spread: float, residual: float) -> None:
-        if spread > _UNSURE:
+        if spread > self._unsure:
             return
         checks = (self._plan, self._map) if self._priors.floor_plan else (self._map,)
         if math.dist(place[:2], self._place[:2]) >= _SPACING:
             self._place, self._sampled = place, set()
             for check in checks:
-                check.note_place(place)
+                check.note_place(place, spread)
         if anchor not in self._sampled:
             self._sampled.add(anchor)
             for check in checks:

@@ -16,7 +16,7 @@ from nlos_localization.core.arrays import Array
 from nlos_localization.core.blocks import HEADING, POSITION, VELOCITY, VX, VY, VZ, XY, X, Y, Z
 from nlos_localization.core.constants import constants_of
 from nlos_localization.core.gaussian import Gaussian
-from nlos_localization.core.kinematics import INERTIAL, TILTING
+from nlos_localization.core.kinematics import CONSTANT_VELOCITY, INERTIAL, TILTING
 from nlos_localization.core.observation import Observation
 from nlos_localization.core.results import Estimate, LinkReport
 from nlos_localization.core.state import State
@@ -108,8 +108,19 @@ class Tracker:
         return self._site.origin
 
     @property
+    def _latency(self) -> float:
+        """By how much the state's time is late, by the site map. With a motion sensor, the state holds that delay."""
+        site_map = self._site.priors.site_map
+        return site_map.latency * self._direction if site_map and self.motion_model == CONSTANT_VELOCITY else 0.0
+
+    @property
     def motion_model(self) -> str:
         return self.state.kinematics.model if self.state else ""
+
+    @property
+    def reviewed_errors(self) -> RangeErrors:
+        """As `range_errors`, but as of the last review, which costs nothing."""
+        return self._bank.leader.errors
 
     @property
     def heading_known(self) -> bool:
@@ -249,6 +260,7 @@ class Tracker:
         if self.state is None:
             return None
         margin = self._manager.margin
+        stamp, t = t, t + self._latency
         leading = estimate(self.state, t, self._site.origin, self._flat, margin, self._direction, self._held_yaw)
         spread = self._initializer.positions.spread
         variance = largest_level_variance(leading.pose_covariance[POSITION, POSITION] + spread)
@@ -261,7 +273,7 @@ class Tracker:
             has_heading = leading.heading_known and agree_on_heading(weighted)
             integrity = Integrity(protection_level(variance, weighted), has_heading)
         leading.pose_covariance[POSITION, POSITION] += spread
-        return leading, integrity
+        return (replace(leading, t=stamp) if t != stamp else leading), integrity
 
     def smoothed(self, times: Iterable[float]) -> list[Estimate]:
         """The poses at these times given all input so far; times before the first fix are left out."""

@@ -3,23 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from nlos_localization.core.arrays import Array
 from nlos_localization.geolocation.height import HeightPrior
+from nlos_localization.geolocation.site_likelihood import SiteLikelihood
 from nlos_localization.noise.range_error import RangeErrorDensity
-from nlos_localization.site.parameters import DISAGREEMENT
 
 _MOST_FIXES = 6
 _DISTINCT = 4.0  # squared standard deviations
 _STARTS = 48
 _START_HEIGHTS = 0.0, 0.5, -1.5, 4.0, 1.5  # standard deviations from the prior's mean
 _ITERATIONS = 14
-_GUESS_ERROR = 0.1  # m
 
 
 class Fix(NamedTuple):
@@ -38,8 +36,8 @@ class Multilateration:
     stddevs: Array  # of each, if clear
     height: HeightPrior
     errors: RangeErrorDensity  # with lengths in standard deviations
-    mapped: Callable[[Array], tuple[Array, Array]] | None = None  # the errors' means and variances at these places
-    guesses: Callable[[], Array] | None = None  # places that are worth a look
+    site: SiteLikelihood | None = None  # with a floor plan or a site map
+    has_true_ranges: ClassVar[bool] = True
 
     @property
     def axes(self) -> int:
@@ -50,32 +48,35 @@ class Multilateration:
         """Of a position that every range fits exactly."""
         return float(self._costs(np.zeros(len(self.ranges))).sum())
 
+    def residuals(self, positions: Array) -> Array:
+        """Each range less the distance, in metres."""
+        offsets = positions[..., None, :] - self.anchors
+        return self.ranges - np.sqrt((offsets * offsets).sum(axis=-1))
+
     def normalized_residuals(self, positions: Array) -> Array:
         """How much too long each range is, in standard deviations."""
-        offsets = positions[..., None, :] - self.anchors
-        residuals = self.ranges - np.sqrt((offsets * offsets).sum(axis=-1))
-        if self.mapped is None:
-            return self._without_common(residuals) / self.stddevs
-        means, variances = (each.reshape(residuals.shape) for each in self.mapped(positions.reshape(-1, 3)))
-        corrected = self._without_common(residuals - means) / np.sqrt(self.stddevs**2 + variances)
-        return np.where(corrected > -DISAGREEMENT, corrected, self._without_common(residuals) / self.stddevs)
+        if self.site:
+            return self.site.normalized_residuals(self, positions.reshape(-1, 3)).reshape(*positions.shape[:-1], -1)
+        return self.without_common(self.residuals(positions)) / self.stddevs
 
     def cost(self, positions: Array) -> Array:
         """The negative log-likelihood of each position."""
-        return self._costs(self.normalized_residuals(positions)).sum(axis=-1) + self.height.cost(positions[..., 2])
+        if self.site:
+            return self.site.cost(self, positions.reshape(-1, 3)).reshape(positions.shape[:-1])
+        return self._plain_cost(positions)
 
     def solve(self) -> list[Fix]:
         """The distinct solutions, the best first."""
         positions, information = self._local_optima()
-        if self.guesses and len(guesses := self.guesses()):
-            positions, information = map(np.concatenate, zip((positions, information), self._as_they_are(guesses)))
-        costs = self.cost(positions)
-        fixes: list[Fix] = []
-        while len(fixes) < _MOST_FIXES and costs[best := int(np.argmin(costs))] < math.inf:
-            nearest = float(np.linalg.norm(self.anchors - positions[best], axis=1).min())
-            fixes.append(Fix(positions[best], np.linalg.inv(information[best]), float(costs[best]), nearest))
-            apart = positions - positions[best]
-            costs[(apart.dot(information[best]) * apart).sum(axis=1) < _DISTINCT] = math.inf
+        if self.site:  # it takes time, so it is asked only about the optima that differ
+            rows = _distinct(positions, information, self._plain_cost(positions), 2 * _MOST_FIXES)
+            positions, information = positions[rows], information[rows]
+        if self.site and self.site.priors.site_map and self.has_true_ranges:
+            positions, information = map(np.concatenate, zip((positions, information), self.site.matches(self)))
+        costs, fixes = self.cost(positions), []
+        for row in _distinct(positions, information, costs, _MOST_FIXES):
+            nearest = float(np.linalg.norm(self.anchors - positions[row], axis=1).min())
+            fixes.append(Fix(positions[row], np.linalg.inv(information[row]), float(costs[row]), nearest))
         return fixes
 
     def best_swap(self) -> tuple[float, tuple[int, int]]:
@@ -85,7 +86,7 @@ class Multilateration:
         # For each position: the cost of range i, were it to anchor j
         crossed = self._costs((self.ranges[:, None] - distances[:, None, :]) / self.stddevs[:, None])
         change = crossed - np.einsum("kii->ki", crossed)[..., None]
-        plain = self.cost(positions)
+        plain = self._plain_cost(positions)
         swapped = plain[:, None, None] + change + change.transpose(0, 2, 1)
         _, one, other = np.unravel_index(np.argmin(swapped), swapped.shape)
         return float(plain.min() - swapped.min()), (int(one), int(other))
@@ -100,7 +101,7 @@ class Multilateration:
             if iteration < _ITERATIONS // 2:
                 weights = used
             else:
-                clear, other = self._densities(self._without_common(residuals) / self.stddevs)
+                clear, other = self._densities(self.without_common(residuals) / self.stddevs)
                 weights = clear / (clear + other) + 1e-4
             directions = self._centred(directions, weights / self.stddevs**2)
             weighted = directions.transpose(0, 2, 1) * (weights / self.stddevs**2)[:, None, :]
@@ -116,14 +117,10 @@ class Multilateration:
             positions = positions + steps * reach / np.maximum(np.linalg.norm(steps, axis=1, keepdims=True), reach)
         return positions, information
 
-    def _as_they_are(self, positions: Array) -> tuple[Array, Array]:
-        positions = positions.copy()
-        positions[:, 2] = positions[:, 2] if self.height.stddev else self.height.mean
-        offsets = positions[:, None, :] - self.anchors
-        clear, other = self._densities(self.normalized_residuals(positions))
-        weights = clear / (clear + other) / (self.stddevs**2 + _GUESS_ERROR**2) / ((offsets**2).sum(axis=-1) + 1e-9)
-        prior = np.diag([1.0, 1.0, 1.0 / (self.height.stddev or 1e-6) ** 2])
-        return positions, (offsets.transpose(0, 2, 1) * weights[:, None, :]) @ offsets + prior
+    def _plain_cost(self, positions: Array) -> Array:
+        """As on a site of which only the anchors are known."""
+        normalized = self.without_common(self.residuals(positions)) / self.stddevs
+        return self._costs(normalized).sum(axis=-1) + self.height.cost(positions[..., 2])
 
     def _starts(self) -> tuple[Array, Array]:
         """Points, each with the few ranges it trusts at first. Always the same ones."""
@@ -146,7 +143,7 @@ class Multilateration:
     def _size(self) -> float:
         return float(self.ranges.max())
 
-    def _without_common(self, residuals: Array) -> Array:
+    def without_common(self, residuals: Array) -> Array:
         """True ranges share no unknown amount."""
         return residuals
 
@@ -161,3 +158,14 @@ class Multilateration:
         """As a clear link's, and as a blocked link's or an outlier's."""
         clear, blocked, outlier = self.errors.terms(residuals, 1.0)
         return clear, blocked + outlier
+
+
+def _distinct(positions: Array, information: Array, costs: Array, most: int) -> list[int]:
+    """The rows of the best positions, without those that lie within the covariance of a better one."""
+    costs = costs.copy()
+    rows: list[int] = []
+    while len(rows) < most and costs[best := int(np.argmin(costs))] < math.inf:
+        rows.append(best)
+        apart = positions - positions[best]
+        costs[(apart.dot(information[best]) * apart).sum(axis=1) < _DISTINCT] = math.inf
+    return rows

@@ -32,6 +32,8 @@ def pseudoranges(names: Sequence[str], differences: Mapping[tuple[str, str], flo
 
 
 class Pseudoranges(Multilateration):
+    has_true_ranges = False
+
     @property
     def axes(self) -> int:
         return super().axes + 1
@@ -39,7 +41,7 @@ class Pseudoranges(Multilateration):
     def best_swap(self) -> tuple[float, tuple[int, int]]:
         return 0.0, (0, 0)
 
-    def _without_common(self, residuals: Array) -> Array:
+    def without_common(self, residuals: Array) -> Array:
         """Of the amounts that make one of the ranges fit, the one with which all fit best."""
         costs = self._costs((residuals[..., None, :] - residuals[..., :, None]) / self.stddevs).sum(axis=-1)
         shifted = residuals - np.take_along_axis(residuals, costs.argmin(axis=-1)[..., None], axis=-1)

@@ -22,6 +22,7 @@ from nlos_localization.measurements.repeats import RepeatMonitor
 from nlos_localization.site.anchors import Site
 from nlos_localization.site.parameters import DISAGREEMENT
 
+_SHIFT_ERROR = 0.3  # share of a moved anchor's estimated shift
 _LARGEST_POWER = 1000.0  # dB
 _FRESH = 2.0  # s
 
@@ -141,7 +142,10 @@ class RangeSensor(Sensor):
     ) -> None:
         """A range that is well short of the map's shows that the obstacle has gone, and is taken as it is."""
         place, spread = self.locate(state, tag, observation.t)
-        if use_map and (error := self._priors.mapped_error(anchor, place, spread)):
+        if shift := self._priors.displaced.get(anchor):
+            observation.value += sum(part * moved for part, moved in zip(observation.jacobian[POSITION], shift))
+            observation.variance += (_SHIFT_ERROR * math.hypot(*shift)) ** 2
+        elif use_map and (error := self._priors.mapped_error(anchor, place, spread)):
             shortfall = observation.expected + error.mean - observation.value
             if min(shortfall, error.mean) < DISAGREEMENT * math.sqrt(self._variance + error.variance + spread**2):
                 observation.value -= error.mean
@@ -155,7 +159,8 @@ class RangeSensor(Sensor):
                 observation.jacobian = [gain * each for each in jacobian]
                 return
         if self._priors.uses_plan:
-            observation.shadow = self._priors.trusted_shadow(anchor, place, spread)
+            shadow = self._priors.shadow(anchor, place, spread)
+            observation.shadow, observation.wall_bias = (shadow.chance, shadow.bias) if shadow else (math.nan, 0.0)
 
     def renamed(self, measurement: Range, rename: Callable[[str], str]) -> Range:
         return measurement._replace(anchor=rename(measurement.anchor))

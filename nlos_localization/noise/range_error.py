@@ -35,7 +35,7 @@ class NewBias(NamedTuple):
 
 class RangeErrorDensity(NamedTuple):
     blocked: float | Array  # probability
-    bias: float  # m: the mean of a blocked link's bias, reflections apart
+    bias: float | Array  # m: the mean of a blocked link's bias, reflections apart
     outlier: float  # probability
     outlier_width: float  # m: the scale of the outliers' Cauchy density
 
@@ -95,7 +95,7 @@ def exponential_bias(residual: float, variance: float, mean: float) -> tuple[flo
     return density * mass, stddev * (z + hazard), variance * (1.0 - hazard * (z + hazard))
 
 
-def _exponential_plus_normal(normalized: Array, stddevs: Array | float, mean: float) -> Array:
+def _exponential_plus_normal(normalized: Array, stddevs: Array | float, mean: Array | float) -> Array:
     """The density of `exponential_bias`, for many residuals that are given in standard deviations."""
     ratio = stddevs / mean
     z = normalized - ratio

@@ -62,7 +62,14 @@ class Reporter:
 
     def report(self, t: float, status: Status, values: Mapping[str, object] | None = None, logs: bool = True) -> None:
         """`values` are further ones for the filter's entry."""
-        entries = [_filter_entry(self._name, status, {"filter": self._settings["filter"], **(values or {})})]
+        settings = self._settings
+        plan = settings["floor_plan_file"] or f"topic {settings['floor_plan.topic']}"
+        in_use = {
+            "filter": settings["filter"],
+            "floor_plan": plan if status.uses_floor_plan else "none",
+            "site_map": settings["site_map_file"] if status.uses_site_map else "none",
+        }
+        entries = [_filter_entry(self._name, status, {**in_use, **(values or {})})]
         entries += (_input_entry(self._name, *item) for item in status.inputs.items())
         entries += (_anchor_entry(self._name, *item, self._settings["warn_on_nlos"]) for item in status.anchors.items())
         self._diagnostics.publish(diagnostics_message(t, entries))

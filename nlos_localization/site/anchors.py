@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from nlos_localization.core.constants import constants_of
 from nlos_localization.site.priors import SitePriors
 from nlos_localization.site.site_map import SiteMap
 
@@ -27,7 +28,7 @@ class Site:
         self.anchors = dict(zip(anchors, map(tuple, (positions - self.origin).tolist())))
         self.offsets, self.unused_offsets = anchor_offsets(anchors, settings)
         self.scales = dict.fromkeys(anchors, settings["range_scale"])
-        self.priors = SitePriors(anchors, self.origin, site_map)
+        self.priors = SitePriors(anchors, self.origin, site_map, settings["range_stddev"], constants_of(settings).site)
         for name, layer in self.priors.site_map.layers.items() if self.priors.site_map else ():
             if name in anchors:
                 self.offsets[name], self.scales[name] = layer.offset, layer.scale
@@ -44,6 +45,11 @@ class Site:
         self.coincident = [name for name, position in anchors.items() if counts[tuple(position)] > 1]
         self.height = self.height_among(list(anchors)) if anchors else 0.0
         self.height_stddev = 0.7 * max(1.0, float(np.ptp(heights)) / 2, 10.0 * settings["range_stddev"])
+
+    def position_of(self, anchor: str) -> tuple[float, ...]:
+        """Where an anchor is now, if the ranges have shown that it was moved; else where it is configured."""
+        shift = self.priors.displaced.get(anchor)
+        return tuple(np.add(self.anchors[anchor], shift).tolist()) if shift else self.anchors[anchor]
 
     def height_among(self, heard: Sequence[str]) -> float:
         """Where to look for the tag first: off the anchors' plane, on which ranges say nothing about height.

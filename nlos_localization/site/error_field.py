@@ -1,7 +1,8 @@
-"""One anchor's range error by place: cells where the tag has been, and a local linear fit between them."""
+"""A quantity by place, such as one anchor's range error: cells where the tag has been, and a local fit between them."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,13 +15,12 @@ CELL = 0.1  # m; part of the file's format, as are the keys and the columns
 STOREY = 2.0  # m
 EAST, NORTH, WEIGHT, MEAN, STDDEV = range(5)  # a cell's columns; the first two say where in it the tag was
 _BITS = 22  # of a key, for each axis
-_SIZES = np.array([CELL, CELL, STOREY])
 _MIDDLE = np.array([1 << _BITS - 1, 1 << _BITS - 1, 1 << 15])
 _STRIDES = np.array([1, 1 << _BITS, 1 << 2 * _BITS])
 _RADIUS = 4.5  # cells
 _AROUND = np.array([(i, j) for j in range(-4, 5) for i in range(-4, 5) if i * i + j * j <= _RADIUS**2])
-_KEYS_AROUND, _CELLS_AROUND = _AROUND.dot([1, 1 << _BITS]), (CELL * _AROUND).astype(np.float32)
-_LARGEST = 1000.0  # m of error, and of weight: half precision holds them
+_KEYS_AROUND, _CELLS_AROUND = _AROUND.dot([1, 1 << _BITS]), _AROUND.astype(np.float32)
+_LARGEST = 1000.0  # m of error, and weight: half precision holds them
 _CHUNK = 4000  # places
 
 
@@ -29,7 +29,7 @@ class Prediction(NamedTuple):
 
     mapped: Array
     mean: Array  # m; 0 where it is not mapped
-    variance: Array
+    variance: Array  # m²: the cells' scatter about the fit, and the fit's own error
     slope: Array  # by x and y
 
 
@@ -39,29 +39,22 @@ class ErrorField:
 
     keys: Array  # int64, increasing
     cells: Array  # float16: a row for each key
+    cell: float = CELL  # m
 
     @staticmethod
-    def of(places: Array, errors: Array, weights: Array, variances: Array | float = 0.0) -> ErrorField:
-        keys, within = _locate(places)
-        keys, cell = np.unique(keys, return_inverse=True)
-        total = np.bincount(cell, weights) + 1e-12
+    def of(
+        places: Array, errors: Array, weights: Array, variances: Array | float = 0.0, cell: float = CELL
+    ) -> ErrorField:
+        """The weighted mean and spread of the samples in each cell."""
+        keys, within = _locate(places, cell)
+        keys, row = np.unique(keys, return_inverse=True)
+        total = np.bincount(row, weights) + 1e-12
         errors = np.clip(errors, -_LARGEST, _LARGEST)
-        east, north, mean = (np.bincount(cell, weights * column) / total for column in (*within.T, errors))
-        variance = np.bincount(cell, weights * ((errors - mean[cell]) ** 2 + variances)) / total
-        columns = east, north, np.clip(total, 1e-3, p.MOST_WEIGHT), mean, np.sqrt(variance)
-        return ErrorField(keys, np.column_stack(columns).astype(np.float16))
-
-    @staticmethod
-    def fitted(places: Array, errors: Array) -> ErrorField:
-        """Without what read long on one pass and not on the others, as behind a person."""
-        field = ErrorField.of(places, errors, np.ones(len(errors)))
-        cell, centres = field.keys.searchsorted(_locate(places)[0]), field.places()
-        for _ in range(p.ROBUST_PASSES):
-            _, means, _, slopes = field.predict(centres)
-            excess = errors - means[cell] - (slopes[cell] * (places - centres[cell])[:, :2]).sum(axis=1)
-            scale = np.where(excess > 0.0, p.PASSING_LONG, p.PASSING_SHORT)
-            field = ErrorField.of(places, errors, 1.0 / (1.0 + (excess / scale) ** 2))
-        return field
+        east, north, mean = (np.bincount(row, weights * column) / total for column in (*within.T, errors))
+        variance = np.bincount(row, weights * ((errors - mean[row]) ** 2 + variances)) / total
+        most = min(p.MOST_WEIGHT * (cell / CELL) ** 2, _LARGEST)
+        columns = east, north, np.clip(total, 1e-3, most), mean, np.sqrt(variance)
+        return ErrorField(keys, np.column_stack(columns).astype(np.float16), cell)
 
     @property
     def means(self) -> Array:
@@ -69,33 +62,29 @@ class ErrorField:
 
     def places(self) -> Array:
         indices = (self.keys[:, None] >> np.array([0, _BITS, 2 * _BITS]) & (1 << _BITS) - 1) - _MIDDLE
-        return indices * _SIZES + np.pad(self.cells[:, :WEIGHT], ((0, 0), (0, 1)))
+        return indices * (self.cell, self.cell, STOREY) + np.pad(self.cells[:, :WEIGHT], ((0, 0), (0, 1)))
 
-    def predict(self, places: Array, blur: float = 0.0) -> Prediction:
-        """Locally weighted regression (Cleveland 1979). `blur` is the places' standard deviation."""
-        if len(places) > _CHUNK:
-            parts = (self.predict(places[start : start + _CHUNK], blur) for start in range(0, len(places), _CHUNK))
-            return Prediction(*map(np.concatenate, zip(*parts)))
-        keys, within = _locate(places)
-        wanted = keys[:, None] + _KEYS_AROUND
-        rows = np.minimum(self.keys.searchsorted(wanted), len(self.keys) - 1)
-        cells = self.cells[rows].astype(np.float32)
-        apart = cells[..., :WEIGHT] + _CELLS_AROUND - within[:, None, :]
-        closeness = 1.0 / (1.0 + (apart * apart).sum(axis=2) / (p.KERNEL**2 + blur * blur))
-        weights = (self.keys[rows] == wanted) * cells[..., WEIGHT] * closeness**3
-        total = weights.sum(axis=1)
-        weights /= total[:, None] + 1e-30
-        samples = np.concatenate([apart, cells[..., MEAN:]], axis=2)
-        means = (weights[:, None, :] @ samples)[:, 0]
-        samples[..., :3] -= means[:, None, :3]
-        moments = (samples * weights[..., None]).transpose(0, 2, 1) @ samples
-        slope = np.linalg.solve(moments[:, :2, :2] + p.SLOPE_RIDGE**2 * np.eye(2), moments[:, :2, 2:3])[..., 0]
-        scatter = moments[:, 2, 2] + moments[:, 3, 3] - (slope * moments[:, :2, 2]).sum(axis=1)
-        carried, away = (slope * means[:, :2]).sum(axis=1), (means[:, :2] ** 2).sum(axis=1)
-        mean = means[:, 2] - carried
-        variance = np.maximum(scatter - p.RANGE_NOISE**2, 0.0) + carried**2
-        variance += away * (p.UNSEEN_SLOPE**2 + (p.RELATIVE_SLOPE * mean) ** 2)
-        return Prediction(total > 0.0, mean, variance, slope)
+    def find(self, keys: Array) -> tuple[Array, Array]:
+        """The row of each of these cells, and whether the field has it."""
+        rows = np.minimum(self.keys.searchsorted(keys), len(self.keys) - 1)
+        return rows, self.keys[rows] == keys
+
+    def weights_at(self, keys: Array) -> Array:
+        rows, is_there = self.find(keys)
+        return np.where(is_there, self.cells[rows, WEIGHT], 0.0).astype(float)
+
+    def regridded(self, cell: float, one_storey: bool = False) -> ErrorField:
+        """The same samples in cells of this size, and if asked with all storeys in one."""
+        places, (_, _, weights, means, stddevs) = self.places(), self.cells.T.astype(float)
+        if one_storey:
+            if cell == self.cell and not places[:, 2].any():
+                return self
+            places[:, 2] = 0.0
+        return ErrorField.of(places, means, weights, stddevs**2, cell)
+
+    def predict(self, places: Array, is_error: bool = True) -> Prediction:
+        """The local fit at each place. `is_error` is as in `local_fit`."""
+        return Prediction(*(each[0] for each in local_fit([self], places, p.KERNEL * self.cell, is_error)))
 
     def extended(self, other: ErrorField) -> ErrorField:
         """With the other's cells where there are none, or where the two clearly disagree.
@@ -114,17 +103,58 @@ class ErrorField:
             outdated = ErrorField(other.keys[changed & near], other.cells[changed & near]).distance(own)
             own_weights = np.where(outdated < p.KNOWN_WITHIN, p.OUTDATED_KEEPS * own_weights, own_weights)
         pairs = (own, places), (own_means, means), (own_weights, weights), (own_stddevs**2, stddevs**2)
-        return ErrorField.of(*(np.concatenate([ours, theirs[new]]) for ours, theirs in pairs))
+        places, means, weights, variances = (np.concatenate([ours, theirs[new]]) for ours, theirs in pairs)
+        return ErrorField.of(places, means, weights, variances)
 
     def distance(self, places: Array) -> Array:
         """To the nearest cell."""
         from scipy.spatial import cKDTree
 
-        storeys = np.round(places / _SIZES) * _SIZES
-        return cKDTree(self.places()).query(np.column_stack([places[:, :2], storeys[:, 2]]))[0]
+        storeys = np.round(places[:, 2] / STOREY) * STOREY
+        return cKDTree(self.places()).query(np.column_stack([places[:, :2], storeys]))[0]
 
 
-def _locate(places: Array) -> tuple[Array, Array]:
+def local_fit(fields: Sequence[ErrorField], places: Array, kernel: float, is_error: bool = True) -> Prediction:
+    """Locally weighted linear regression (Cleveland 1979), with a row for each field and a column for each place.
+
+    The fields have cells of one size. A cell at the distance d weighs (1 + d² / kernel²) ^ -3.
+    `is_error` says that the quantity changes faster where it is larger, as a range's error does.
+    """
+    if len(places) * len(fields) > _CHUNK and len(places) > 1:
+        halves = (local_fit(fields, half, kernel, is_error) for half in np.array_split(places, 2))
+        return Prediction(*(np.concatenate(parts, axis=1) for parts in zip(*halves)))
+    size = fields[0].cell
+    keys, within = _locate(places, size)
+    wanted = keys[:, None] + _KEYS_AROUND
+    found = [field.find(wanted) for field in fields]
+    samples = np.array([field.cells[rows] for field, (rows, _) in zip(fields, found)], np.float32)
+    samples[..., :WEIGHT] += size * _CELLS_AROUND - within[:, None, :]
+    closeness = 1.0 / (1.0 + (samples[..., EAST] ** 2 + samples[..., NORTH] ** 2) / kernel**2)
+    weights = np.array([is_there for _, is_there in found]) * samples[..., WEIGHT] * closeness**3
+    total = weights.sum(axis=-1)
+    weights /= total[..., None] + 1e-30
+
+    means = weights[..., None, :] @ samples
+    samples[..., :STDDEV] -= means[..., :STDDEV]
+    moments = (samples * weights[..., None]).swapaxes(-1, -2) @ samples
+    centre, with_place = means[..., 0, :WEIGHT], moments[..., :WEIGHT, MEAN]
+    ridge = (p.SLOPE_RIDGE * kernel) ** 2 * np.eye(2)
+    slope = np.linalg.solve(moments[..., :WEIGHT, :WEIGHT] + ridge, with_place[..., None])[..., 0]
+    scatter = moments[..., MEAN, MEAN] + moments[..., STDDEV, STDDEV] - (slope * with_place).sum(axis=-1)
+
+    carried, away = (slope * centre).sum(axis=-1), (centre * centre).sum(axis=-1)
+    mean = means[..., 0, MEAN] - carried
+    relative = (p.RELATIVE_SLOPE * mean) ** 2 / kernel if is_error else 0.0
+    unseen = carried**2 + away * (p.UNSEEN_SLOPE**2 + relative)
+    return Prediction(total > 0.0, mean, np.maximum(scatter - p.RANGE_NOISE**2, 0.0) + unseen, slope)
+
+
+def cell_keys(places: Array, cell: float) -> Array:
+    return _locate(places, cell)[0]
+
+
+def _locate(places: Array, cell: float) -> tuple[Array, Array]:
     """Each one's key, and how far east and north it is of its cell's centre."""
-    indices = np.rint(np.minimum(np.maximum(places / _SIZES, 8 - _MIDDLE), _MIDDLE - 8))
-    return (indices.astype(np.int64) + _MIDDLE).dot(_STRIDES), (places - indices * _SIZES)[:, :2].astype(np.float32)
+    sizes = np.array([cell, cell, STOREY])
+    indices = np.rint(np.minimum(np.maximum(places / sizes, 8 - _MIDDLE), _MIDDLE - 8))
+    return (indices.astype(np.int64) + _MIDDLE).dot(_STRIDES), (places - indices * sizes)[:, :2].astype(np.float32)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -19,6 +20,7 @@ RESOLUTIONS = 0.005, 1.0  # m
 _BEARINGS, _SECTOR = 2048, 16  # rays around an anchor, and how many of them are cast at once
 _REACH = 100.0  # m
 _MOUNT = 0.4  # m around an anchor in which a wall is taken to be the one that it hangs on
+_MOST_SAMPLES = 200  # of a ray that is cast only once
 _BLUR = np.array([-1.5, -0.7, 0.0, 0.7, 1.5]).tolist()  # standard deviations
 
 
@@ -73,14 +75,38 @@ class FloorPlan:
 
     def first_wall(self, start: Sequence[float] | Array, bearings: Array, lengths: tuple[float, float]) -> Array:
         """How far each ray gets, looking only between these lengths; infinite if it meets no wall."""
+        distances, walls = self.cast(start, bearings, lengths)
+        return np.where(walls.any(axis=1), distances[walls.argmax(axis=1)], math.inf)
+
+    def cast(
+        self, start: Sequence[float] | Array, bearings: Array, lengths: tuple[float, float]
+    ) -> tuple[Array, Array]:
+        """Distances between these lengths, a cell apart, and for each ray whether it is in a wall there."""
         nearest, furthest = lengths[0], min(lengths[1], 2.0 * self.resolution * max(self.cells.shape))
         steps = np.arange(nearest, max(furthest, nearest + 1e-9), self.resolution) / self.resolution
         (column, row), turned = self.to_grid(*start[:2]), bearings[:, None] - self.origin[2]
         columns, rows = column + steps * np.cos(turned), row + steps * np.sin(turned)
         walls = self._lookup(columns, rows) >= WALL
         # A step to a diagonal neighbour could slip between two cells of a thin wall.
-        walls[:, 1:] |= self._lookup(columns[:, 1:], rows[:, :-1]) >= WALL
-        return np.where(walls.any(axis=1), steps[walls.argmax(axis=1)] * self.resolution, math.inf)
+        slipped = self._lookup(columns[:, 1:], rows[:, :-1]) >= WALL
+        walls[:, 1:] |= slipped & ~walls[:, :-1]
+        return steps * self.resolution, walls
+
+    def wall_depths(self, anchors: Array, places: Array) -> Array:
+        """The metres of wall on the ray from each anchor (a column) to each place (a row), by sampling the rays."""
+        apart = places[:, None, :2] - anchors[:, :2]
+        lengths = np.hypot(apart[..., 0], apart[..., 1]) + 1e-9
+        count = int(min(lengths.max() / self.resolution, _MOST_SAMPLES)) + 1
+        beyond_mount = np.maximum(lengths - _MOUNT, 0.0)
+        shares = 1.0 - (beyond_mount / lengths)[..., None] * np.linspace(0.0, 1.0, count)
+        x, y = (anchors[:, axis, None] + shares * apart[..., axis, None] for axis in (0, 1))
+        return (self.at(x, y) >= WALL).mean(axis=-1) * beyond_mount
+
+    def is_barred(self, x: Array, y: Array, clearance: float) -> Array:
+        """Whether each place is within this distance of a wall, or on no known floor."""
+        reach = clearance * np.array([[0, 1, -1, 0, 0], [0, 0, 0, 1, -1]])
+        around = self.at(x[:, None] + reach[0], y[:, None] + reach[1])
+        return (around >= WALL).any(axis=1) | (around == UNKNOWN).all(axis=1)
 
     def _lookup(self, column: Array | float, row: Array | float) -> Array:
         height, width = self.cells.shape
@@ -98,17 +124,23 @@ class Shadows:
 
     def __init__(self, plan: FloorPlan, anchor: Sequence[float]) -> None:
         self._plan, self._anchor = plan, anchor
-        self._sectors: dict[int, list[float]] = {}
+        self._sectors: dict[int, list[list[float]]] = {}  # for each ray, the distances at which it is in a wall
+
+    def depths(self, east: float, north: float, blur: float) -> list[float]:
+        """The metres of wall on rays to places around this one, which is given from the anchor."""
+        distance = math.hypot(east, north) + 1e-9
+        bearing, spread = math.atan2(north, east), min(blur / distance, 0.5)
+        resolution = self._plan.resolution
+        return [resolution * bisect(self._walls(bearing + part * spread), distance - blur) for part in _BLUR]
 
     def share(self, east: float, north: float, blur: float) -> float:
         """Of the places around this one, which is given from the anchor, that are behind a wall."""
-        distance = math.hypot(east, north) + 1e-9
-        bearing, spread = math.atan2(north, east), min(blur / distance, 0.5)
-        return sum(self._lit(bearing + part * spread) < distance - blur for part in _BLUR) / len(_BLUR)
+        return 1.0 - self.depths(east, north, blur).count(0.0) / len(_BLUR)
 
-    def _lit(self, bearing: float) -> float:
+    def _walls(self, bearing: float) -> list[float]:
         sector, ray = divmod(round(bearing * _BEARINGS / math.tau) % _BEARINGS, _SECTOR)
         if sector not in self._sectors:
             bearings = (sector * _SECTOR + np.arange(_SECTOR)) * math.tau / _BEARINGS
-            self._sectors[sector] = self._plan.first_wall(self._anchor, bearings, (_MOUNT, _REACH)).tolist()
+            distances, walls = self._plan.cast(self._anchor, bearings, (_MOUNT, _REACH))
+            self._sectors[sector] = [distances[row].tolist() for row in walls]
         return self._sectors[sector][ray]

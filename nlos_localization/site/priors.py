@@ -1,21 +1,25 @@
-"""What the floor plan and the site map lead one to expect of a link, given where the tag is thought to be."""
+"""What the floor plan and the site map say of a place: how likely the robot is there, and how its links will read."""
 
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from nlos_localization.core.arrays import Array, Vector3
-from nlos_localization.core.blocks import Z
-from nlos_localization.site import parameters as p
-from nlos_localization.site.floor_plan import FloorPlan, Shadows
-from nlos_localization.site.site_map import SiteMap
+from nlos_localization.core.constants import SiteConstants
+from nlos_localization.site.error_field import Prediction
+from nlos_localization.site.floor_plan import FloorPlan
+from nlos_localization.site.ground import Ground
+from nlos_localization.site.site_map import CELLS, SiteMap
+from nlos_localization.site.walls import Shadow, WallModel
 
-_SAME_PLACE = 0.04  # m within which the last local fit is carried on by its slope
-_MOST_BLUR = 0.3  # m
+_SAME_PLACE = 0.5  # of the kernel, within which a local fit is carried on by its slope
+_KEPT_FITS = 6  # one for each hypothesis
+_WANTED_FOR = 12  # fits in which an anchor is included after it was last asked for
 
 
 class MappedError(NamedTuple):
@@ -24,66 +28,103 @@ class MappedError(NamedTuple):
     slope: Sequence[float]  # by x and y
 
 
+class _Fit(NamedTuple):
+    place: Vector3
+    kernel: float  # m
+    errors: dict[str, MappedError | None]
+
+
 class SitePriors:
     """Positions are from the site's origin."""
 
-    def __init__(self, anchors: Mapping[str, Sequence[float]], origin: Array, site_map: SiteMap | None) -> None:
-        self._anchors, self._origin = anchors, origin
-        self.moved = site_map.moved(anchors) if site_map else []
+    def __init__(
+        self,
+        anchors: Mapping[str, Sequence[float]],
+        origin: Array,
+        site_map: SiteMap | None,
+        range_stddev: float,
+        constants: SiteConstants,
+    ) -> None:
+        self.origin, self.constants = origin, constants
+        self.moved = site_map.moved(anchors) if site_map else []  # by the configuration
+        self.displaced: dict[str, Vector3] = {}  # m by which the ranges show these anchors to have moved
         self.site_map = site_map and site_map.without(self.moved)
-        self.floor_plan: FloorPlan | None = None
+        self.ground = Ground(self.site_map, constants) if self.site_map else None
+        self.walls = WallModel(anchors, range_stddev, constants)
         self.plan_fits = True  # until the track says otherwise
-        self.seen_through: set[str] = set()  # anchors whose links the plan's walls do not lengthen
-        self._shadows: dict[str, Shadows] = {}
-        self._latest: dict[str, tuple[Vector3, float, MappedError | None]] = {}
+        # Detail that is finer than the radio's noise is that noise. Maps of version 1 keep it all.
+        self._least_blur = 2.0 * max(range_stddev - site_map.detail, 0.0) if site_map else 0.0
+        self._fits: deque[_Fit] = deque(maxlen=_KEPT_FITS)
+        self._fit_count = 0
+        self._asked: dict[str, int] = {}  # for each anchor, that count when it was last asked for
+
+    @property
+    def floor_plan(self) -> FloorPlan | None:
+        return self.walls.plan
 
     @property
     def uses_plan(self) -> bool:
-        return self.floor_plan is not None and self.plan_fits
+        return self.walls.plan is not None and self.plan_fits
+
+    @property
+    def knows_anything(self) -> bool:
+        return self.site_map is not None or self.uses_plan
+
+    @property
+    def knows_height(self) -> bool:
+        return self.site_map is not None and self.site_map.heights is not None
 
     def set_floor_plan(self, plan: FloorPlan | None) -> None:
-        self.floor_plan, self._shadows = plan, {}
+        self.walls.set_plan(plan)
 
-    def trusted_shadow(self, anchor: str, place: Vector3, spread: float) -> float:
-        shadow = None if anchor in self.seen_through else self.shadow(anchor, place, spread)
-        return math.nan if shadow is None else shadow
+    def log_prior(self, places: Array, heard: Mapping[str, bool]) -> Array:
+        """The log-likelihood of each place, where these anchors are heard or silent: equation (14)."""
+        total, places = np.zeros(len(places)), self.origin + places
+        if self.ground:
+            total += self.ground.log_prior(places) + self.ground.log_reception(places, heard)
+        if self.uses_plan:
+            total += self.walls.log_prior(places)
+        return total
 
-    def shadow(self, anchor: str, place: Vector3, spread: float) -> float | None:
-        """The probability that a wall of the plan is between the two; None where the plan cannot tell."""
-        plan, (x, y, z) = self.floor_plan, self._anchors[anchor]
-        east, north = place[0] + self._origin.item(0), place[1] + self._origin.item(1)
-        on_its_storey = p.TAG_HEIGHTS[0] < place[Z] < p.TAG_HEIGHTS[1] and p.ANCHOR_HEIGHTS[0] < z < p.ANCHOR_HEIGHTS[1]
-        if plan is None or spread > p.PLAN_SPREAD or not on_its_storey or not plan.covers(east, north):
-            return None
-        shadows = self._shadows.get(anchor) or self._shadows.setdefault(anchor, Shadows(plan, (x, y)))
-        return shadows.share(east - x, north - y, math.hypot(spread, p.PLAN_BLUR))
+    def shadow(self, anchor: str, place: Vector3, spread: float) -> Shadow | None:
+        """What the plan's walls do to a link, for a place with this standard deviation on each level axis."""
+        x, y, z = place
+        return self.walls.shadow(anchor, (x + self.origin.item(0), y + self.origin.item(1), z), spread)
 
     def mapped_error(self, anchor: str, place: Vector3, spread: float) -> MappedError | None:
+        """The site map's error of a link, likewise."""
         if self.site_map is None or anchor not in self.site_map.layers:
             return None
-        blur = min(spread, _MOST_BLUR)
-        at, blurred, found = self._latest.get(anchor, (place, math.inf, None))
-        if math.dist(at, place) + abs(blurred - blur) > _SAME_PLACE:
-            mapped, mean, variance, slope = self.site_map.predict(anchor, (self._origin + place)[None], blur)
-            at, found = place, MappedError(mean.item(), variance.item(), slope[0].tolist()) if mapped[0] else None
-            self._latest[anchor] = at, blur, found
-        if found is None:
+        blur = math.hypot(min(spread, CELLS[-1]), self._least_blur)
+        kernel, self._asked[anchor] = self.site_map.kernel(blur), self._fit_count
+        for fit in reversed(self._fits):
+            if anchor in fit.errors and math.dist(fit.place, place) + abs(fit.kernel - kernel) < _SAME_PLACE * kernel:
+                break
+        else:
+            fit = self._fit(self.site_map, place, blur)
+        if (found := fit.errors[anchor]) is None:
             return None
-        carried = found.slope[0] * (place[0] - at[0]) + found.slope[1] * (place[1] - at[1])
-        return found._replace(mean=found.mean + carried)
+        carried = found.slope[0] * (place[0] - fit.place[0]) + found.slope[1] * (place[1] - fit.place[1])
+        return MappedError(found.mean + carried, found.variance, found.slope)
 
-    def mapped_errors(self, anchors: Sequence[str], places: Array) -> tuple[Array, Array]:
-        """The means and the variances, with a row for each place and a column for each anchor."""
-        means, variances = np.zeros((2, len(places), len(anchors)))
-        for column, name in enumerate(anchors):
-            if self.site_map and name in self.site_map.layers:
-                _, means[:, column], variances[:, column], _ = self.site_map.predict(name, self._origin + places)
-        return means, variances
+    def mapped_errors(self, anchors: Sequence[str], places: Array) -> Prediction:
+        """The site map's errors, with a row for each place and a column for each anchor."""
+        shape = len(places), len(anchors)
+        errors = Prediction(np.zeros(shape, bool), np.zeros(shape), np.zeros(shape), np.zeros((*shape, 2)))
+        layers = self.site_map.layers if self.site_map else {}
+        columns = [column for column, name in enumerate(anchors) if name in layers and name not in self.displaced]
+        if self.site_map and columns:
+            found = self.site_map.predict_all([anchors[k] for k in columns], self.origin + places, self._least_blur)
+            for ours, theirs in zip(errors, found):
+                ours[:, columns] = theirs.swapaxes(0, 1)
+        return errors
 
-    def places_that_read(self, anchor: str, value: float, tolerance: float) -> Array:
-        """The mapped places at which this anchor's range was about this."""
-        if self.site_map is None or anchor not in self.site_map.layers:
-            return np.empty((0, 3))
-        places = self.site_map.places(anchor)
-        ranges = np.linalg.norm(places - self._anchors[anchor], axis=1) + self.site_map.layers[anchor].field.means
-        return places[np.abs(ranges - value) < tolerance] - self._origin
+    def _fit(self, site_map: SiteMap, place: Vector3, blur: float) -> _Fit:
+        """The local fit for all anchors that were asked for of late, which costs little more than for one."""
+        self._asked = {name: count for name, count in self._asked.items() if self._fit_count - count < _WANTED_FOR}
+        self._fit_count += 1
+        found = site_map.predict_all(list(self._asked), (self.origin + place)[None], blur)
+        rows = zip(self._asked, *(each[:, 0].tolist() for each in found))
+        errors = {name: MappedError(*error) if mapped else None for name, mapped, *error in rows}
+        self._fits.append(_Fit(place, site_map.kernel(blur), errors))
+        return self._fits[-1]

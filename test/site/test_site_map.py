@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from nlos_localization.core.errors import InputError
 from nlos_localization.io.site_map import read_site_map, write_site_map
 from nlos_localization.site.error_field import ErrorField
-from nlos_localization.site.site_map import Layer, SiteMap
+from nlos_localization.site.site_map import CELLS, Layer, SiteMap, has_storeys
 
 PLACES = np.random.default_rng(0).uniform(-2, 2, (6000, 3)) * (1, 1, 0)
 ANCHORS = {"A": (0.0, 0.0, 2.0), "=B": (5.0, 0.0, 2.0), "锚": (0.0, 5.0, 2.0)}
@@ -24,7 +24,7 @@ def field(errors, places=PLACES):
 
 def site_map():
     layers = {name: Layer(at, 0.1, 1.01, field(PLACES[:, 0] + at[0])) for name, at in ANCHORS.items()}
-    return SiteMap("map", (5e5, 5e6, 0.5), layers, 0.7, 0.03)
+    return SiteMap("map", (5e5, 5e6, 0.5), layers, 0.7, 0.03, 0.2, 0.5, field(PLACES[:, 1]))
 
 
 @given(st.floats(-1.5, 1.5), st.floats(-1.5, 1.5))
@@ -41,9 +41,19 @@ def test_it_is_unsure_at_a_step_and_off_the_path_and_has_nothing_further_off_or_
     assert found.variance[0] < 0.02**2 and min(found.variance[1:3]) > 0.15**2
 
 
-def test_a_person_on_one_pass_in_four_is_left_out():
-    errors = 0.5 * (np.arange(len(PLACES)) % 4 == 0)
-    assert ErrorField.fitted(PLACES, errors).predict(PLACES).mean.mean() < 0.03 < 0.1 < field(errors).means.mean()
+@given(st.sampled_from(CELLS[1:]))
+def test_larger_cells_keep_the_samples_mean_and_variance(cell):
+    errors = np.sin(3.0 * PLACES[:1000, 0]) + PLACES[:1000, 1]
+    _, _, weights, means, stddevs = field(errors, PLACES[:1000]).regridded(cell).cells.T.astype(float)
+    mean = np.average(means, weights=weights)
+    assert mean == pytest.approx(errors.mean(), abs=0.01)
+    assert np.average((means - mean) ** 2 + stddevs**2, weights=weights) == pytest.approx(errors.var(), rel=0.01)
+
+
+def test_a_hill_is_one_surface_and_two_floors_are_not():
+    hill = PLACES * (10, 10, 0) + PLACES[:, :1] * (0, 0, 2)
+    floors = np.concatenate([PLACES, PLACES + (0, 0, 3)])
+    assert not has_storeys(field(hill[:, 2], hill)) and has_storeys(field(floors[:, 2], floors))
 
 
 def test_a_later_run_adds_new_ground_and_changes_but_not_its_own_small_errors():
@@ -61,7 +71,8 @@ def test_the_file_gives_back_the_map_and_the_same_map_the_same_file(tmp_path):
     read = read_site_map(tmp_path / "a")
     write_site_map(tmp_path / "b", read)
     assert (tmp_path / "a").read_bytes() == (tmp_path / "b").read_bytes()
-    assert (list(read.layers), read.track_stddev) == (list(ANCHORS), 0.03)
+    assert (list(read.layers), read.track_stddev, read.detail, read.latency) == (list(ANCHORS), 0.03, 0.2, 0.5)
+    assert (read.heights.cells == site_map().heights.cells).all()
     assert read.predict("=B", np.array([[5e5 + 1, 5e6, 0.5]])).mean == pytest.approx([6.0], abs=0.02)
 
 
@@ -82,9 +93,9 @@ def test_a_damaged_file_is_refused_or_is_the_same_map(tmp_path_factory, data):
 def test_a_pickle_a_later_version_and_a_vast_archive_are_refused(tmp_path):
     (tmp_path / "pickle").write_bytes(pickle.dumps(ANCHORS))
     with zipfile.ZipFile(tmp_path / "later", "w") as archive:
-        archive.writestr("site_map.json", json.dumps({"format": "nlos_localization site map", "version": 2}))
+        archive.writestr("site_map.json", json.dumps({"format": "nlos_localization site map", "version": 3}))
     with zipfile.ZipFile(tmp_path / "vast", "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        archive.writestr("0.keys", bytes(80_000_000))
+        archive.writestr("0.keys", bytes(150_000_000))
     for name, words in {"pickle": "not a site map", "later": "upgrade", "vast": "larger", "none": "not exist"}.items():
         with pytest.raises(InputError, match=words):
             read_site_map(tmp_path / name)

@@ -9,10 +9,9 @@ import pytest
 from commands import command, rows
 
 from benchmarks import buildings, scoring, sites
-from nlos_localization import Localizer, Range
+from nlos_localization import Localizer, Range, RangeDifference
 from nlos_localization.calibration.online_learning import SiteLearner
 from nlos_localization.core.errors import InputError
-from nlos_localization.engine.site_fit import PlanFit
 from nlos_localization.io.input import open_input
 from nlos_localization.io.replay import replay_all
 from nlos_localization.io.site_map import read_site_map
@@ -78,15 +77,7 @@ def test_low_furniture_on_the_plan_blocks_nothing(record):
     folder = record(0, change=lambda site: replace(site, boxes=[(*box[:4], "low") for box in site.boxes], people=1))
     error, codes, reports = run(folder, floor_plan=plan_of(folder))
     assert error < 0.2 and "floor_plan_misfit" not in codes and np.mean([r.p_nlos > 0.5 for r in reports[-600:]]) < 0.2
-
-    # Whatever the filter makes of it: a link that keeps reading right behind the plan's walls loses their shadow.
-    localizer = open_input(folder).localizer()
-    priors, place, spread = localizer._site.priors, (-10.0, -7.0, 0.5), 0.1
-    fit = PlanFit(localizer._site, stddev=0.1)
-    for residual, expected in (1.0, 1.0), (0.0, np.nan), (1.0, 1.0):
-        for _ in range(50):
-            fit.note_link("6", place, spread, residual)
-        assert priors.trusted_shadow("6", place, spread) == pytest.approx(expected, nan_ok=True)
+    assert error < 1.25 * run(folder)[0]
 
 
 def test_far_above_the_plan_it_is_not_used(record):
@@ -94,7 +85,7 @@ def test_far_above_the_plan_it_is_not_used(record):
     upstairs = {name: (x, y, z + 10.0) for name, (x, y, z) in source.anchors.items()}
     localizer = Localizer(upstairs, floor_plan=source.floor_plan())
     assert localizer._site.priors.shadow("1", (-10.0, -2.0, 10.5), 0.1) is None
-    assert source.localizer()._site.priors.shadow("6", (-10.0, -7.0, 0.5), 0.1) == 1.0
+    assert source.localizer()._site.priors.shadow("6", (-10.0, -7.0, 0.5), 0.1).share == 1.0
 
 
 def test_with_the_site_map_a_blocked_link_counts_and_is_still_named(record, map_file):
@@ -126,6 +117,45 @@ def test_a_moved_anchor_costs_only_its_own_layer(record, map_file):
     error, codes, reports = run(record(0), {"1": (0.3, 0.4, 3.0)}, site_map=read_site_map(map_file))
     assert "site_map_anchor_moved" in codes and error < 0.06
     assert {report.anchor for report in reports if report.mapped_bias} == set("2345678")
+
+
+def test_an_anchor_that_was_knocked_along_its_wall_is_named_alone_with_its_shift(record, map_file):
+    def knocked(site):
+        return replace(site, anchors=[(x + (0.6 if (x, y) == (15, 0.3) else 0.0), y, z) for x, y, z in site.anchors])
+
+    source = open_input(record(0, change=knocked))
+    knowledge = {"site_map": read_site_map(map_file), "floor_plan": source.floor_plan()}
+    localizer = Localizer(open_input(record(0)).anchors, source.settings, **knowledge)
+    replay_all(localizer, source.measurements())
+    status = localizer.status()
+    named = {
+        name: [found.code for found in anchor.problems] for name, anchor in status.anchors.items() if anchor.problems
+    }
+    assert named == {"2": ["anchor_misplaced"]} and status.uses_floor_plan and status.uses_site_map
+    assert localizer._site.priors.displaced["2"] == pytest.approx((0.6, 0.0, 0.0), abs=0.2)
+
+
+def test_a_robot_that_is_carried_to_a_place_behind_walls_is_found_within_seconds(record, map_file):
+    source, truth = open_input(record(1)), read_track(record(1) / "truth.csv")
+    ranges = list(source.ranges())
+    for skipped in (8.0, 16.0, 24.0):
+        carried = [each for each in ranges if each.t < 8.0]
+        carried += [each._replace(t=each.t - skipped) for each in ranges if 0.0 <= each.t - 8.0 - skipped < 3.0]
+        pose = replay_all(Localizer(source.anchors, source.settings, site_map=read_site_map(map_file)), carried)[0][-1]
+        assert np.linalg.norm((pose.position - truth.position[truth.t.searchsorted(pose.t + skipped)])[:2]) < 0.4
+
+
+def test_a_running_filter_learns_from_time_differences_too(record):
+    source, learner, latest = open_input(record(0)), SiteLearner(None), {}
+    localizer = Localizer(source.anchors, source.settings, floor_plan=source.floor_plan())
+    for each in source.measurements():
+        if isinstance(each, Range):
+            latest[each.anchor] = each
+            if each.anchor == "2" or "2" not in latest or each.t - latest["2"].t > 0.25:
+                continue
+            each = RangeDifference(each.t, each.anchor, "2", each.range - latest["2"].range)  # noqa: PLW2901
+        learner.follow(localizer, localizer.add(each))
+    assert len(learner.snapshot(localizer, source.floor_plan())().layers) >= 4
 
 
 def test_other_filters_and_the_smoother_use_the_map_too(record, map_file, tmp_path):

@@ -18,11 +18,13 @@ from nlos_localization.filters import RangeErrors, StateFilter
 from nlos_localization.geolocation.multilateration import Fix, Multilateration
 from nlos_localization.motion.increments import Halt
 from nlos_localization.motion.predictor import Predictor
+from nlos_localization.site.priors import SitePriors
 from nlos_localization.site.symmetry import Plane
 
 JUMP = 1.0  # m: a larger change of the position is no correction, but a new start
 _LONGEST_UNCONFIRMED = 20.0  # s: an older fault would have shown by now
 _LEAST_LOG_PRIOR = -10.0  # of a place, however far: a track that is lost may be anywhere
+_CHECKING_A_ROAD = 3  # anchors: the ranges of fewer fit on several roads of a site map
 _FITTING_SHARE = 0.6  # of the ranges, which confirm a position if they are also two more than it has axes
 
 
@@ -72,6 +74,8 @@ class Context:
     def is_confirmed(self) -> bool:
         """Whether too many ranges fit the leader for chance, and none is too short, which no blockage explains."""
         count = len(self.residuals)
+        if self._mapped_site and count < _CHECKING_A_ROAD:
+            return False
         enough = min(max(self.snapshot.axes + 2, _FITTING_SHARE * count), count)
         return len(self.fitting) >= enough and min(self.residuals) > -self.constants.fits
 
@@ -111,7 +115,27 @@ class Context:
         volume = 0.5 * float(np.linalg.slogdet(fix.covariance[:axes, :axes])[1] - np.linalg.slogdet(scale)[1])
         tail = 0.5 * (axes + 1) * math.log1p(apart.dot(np.linalg.solve(scale, apart)))
         prior = min(max(volume - tail, _LEAST_LOG_PRIOR), 0.0)
-        return prior + self.trust_in(fix) * (float(self.snapshot.cost(leader.position)) - fix.cost)
+        if site := self._mapped_site:
+            prior = max(prior, self._log_prior_on_ground(site, fix))
+        return prior + self.trust_in(fix) * (self._leader_cost - fix.cost)
+
+    @cached_property
+    def _leader_cost(self) -> float:
+        return float(self.snapshot.cost(self.leader.position))
+
+    @property
+    def _mapped_site(self) -> SitePriors | None:
+        site = self.snapshot.site
+        return site.priors if site and site.priors.site_map else None
+
+    def _log_prior_on_ground(self, site: SitePriors, fix: Fix) -> float:
+        """On a mapped site, a lost robot is most likely on driven ground that it can have reached by now."""
+        unconfirmed = min(self.t - self.confirmed, _LONGEST_UNCONFIRMED)
+        reach = JUMP + math.sqrt(self.leader.state.mean_square_speed) * unconfirmed
+        # Twice, as a fix off the driven ground is one of very many.
+        on_ground = 2.0 * site.log_prior(fix.position[None], {}).item()
+        distance = math.dist(fix.position, self.leader.position)
+        return math.log(site.constants.lost_on_ground) + on_ground - 0.5 * (distance / reach) ** 2
 
     def restarted_at(self, fix: Fix, log_odds: float, assumes: Assumptions | None = None) -> Hypothesis:
         """A rival that starts again at a fix, with none of the leader's blockages.

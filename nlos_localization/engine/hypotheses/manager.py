@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from nlos_localization.core.blocks import VELOCITY, Z
-from nlos_localization.core.constants import constants_of
+from nlos_localization.core.constants import CHECKING_A_PLAN, constants_of
 from nlos_localization.engine.findings import Findings
 from nlos_localization.engine.hypotheses.bank import HypothesisBank
 from nlos_localization.engine.hypotheses.context import JUMP, Context
 from nlos_localization.engine.hypotheses.doubts import DOUBTS
 from nlos_localization.engine.hypotheses.hypothesis import IMU, ODOM, POSE, Hypothesis
 from nlos_localization.engine.hypotheses.novelty import Novelty
+from nlos_localization.engine.hypotheses.places import PlaceUpdate
 from nlos_localization.engine.hypotheses.turns import Turns
 from nlos_localization.engine.initializer import Initializer
 from nlos_localization.engine.pose import Margin
@@ -33,7 +34,6 @@ _FLATNESS = 0.15  # anchors whose spread across a plane is this share of their w
 _SYMMETRY = 2.0  # range_stddev by which a mirror image's ranges may differ
 _UNSURE_HEIGHT = 0.1  # of the prior's variance
 _SMALL_BIAS = 2.0  # range_stddev: a bias that hides among a clear link's errors
-_CHECKING_A_PLAN = 5  # anchors in view, from which a wall that the floor plan has wrong would show
 _LEAST_PLANNED_ERROR = 1.1  # of the white noise; chosen by trial in the simulated workshop and aisles
 _SETTLING_TIME = 5.0  # s after a first fix, in which a jump is still part of that start
 _LONGEST_STEP = 1.0  # s
@@ -58,6 +58,7 @@ class HypothesisManager:
         self.findings = Findings(self._stddev, 2 if self._flat else 3)
         self.margin, self.novelty = Margin(), Novelty(self._constants)
         self._confirmed = self._first_fix = -math.inf  # s
+        self._places = PlaceUpdate(site.priors)
         self._doubts = [kind() for kind in DOUBTS]
 
     def start(self, t: float, fixes: list[Fix], heading_given: bool) -> None:
@@ -81,15 +82,18 @@ class HypothesisManager:
         context = self._context(t, travel, frozenset(name for name, value in inputs.items() if value is not None))
         context.halt = controls.increment.halt if controls.increment else None
         height, rivals = self._height_prior(context), []
-        if len(context.in_view) > 1:
+        if len(context.in_view) >= (1 if self._site.priors.site_map else 2):
             rivals = [rival for doubt in self._doubts for rival in doubt.propose(context)]
             if context.is_confirmed:
                 self._confirmed = t
         for each in bank:
             self._age_fault(each, t, step)
+        if self._site.priors.knows_anything:
+            self._places.by_floor([*bank, *rivals], self._initializer.reception(t), travel)
         self._admit(rivals, height)
         for each in bank:
-            self._hold_height(each, height, dt)
+            if not self._flat and not self._places.by_height(each, travel):
+                self._hold_height(each, height, dt)
         if bank.rivals and context.in_view:
             self.novelty.correlation_time = context.correlation_time(self._least_blocked(context.in_view))
         self.margin = self._margin(context.in_view)
@@ -115,6 +119,9 @@ class HypothesisManager:
 
     def _context(self, t: float, travel: float, sensors: frozenset[str]) -> Context:
         in_view = self._initializer.in_view(t)
+        if self._site.priors.site_map:  # with few anchors, an old range would hold the search to the leader's road
+            heard = self._initializer.reception(t)
+            in_view = [name for name in in_view if heard.get(name, True)] or in_view
         for each in self.bank:
             each.errors = self._filter.range_errors(each.state)
         planes = self._planes(in_view) if len(in_view) > 1 else []
@@ -134,7 +141,9 @@ class HypothesisManager:
 
     def _log_prior_of_place(self, hypothesis: Hypothesis, height: HeightPrior | None) -> float:
         """What is known of the site, apart from the ranges: on which side of the anchors a tag usually is."""
-        return -float(height.barrier_cost(hypothesis.position.item(Z))) if height else 0.0
+        if height is None or self._site.priors.knows_height:
+            return 0.0
+        return -float(height.barrier_cost(hypothesis.position.item(Z)))
 
     def _height_prior(self, context: Context) -> HeightPrior | None:
         return self._initializer.height(context.t, context.in_view) if context.in_view and not self._flat else None
@@ -142,19 +151,20 @@ class HypothesisManager:
     def _planes(self, in_view: list[str]) -> list[Plane]:
         leader = self.bank.leader
         anchors = tuple(sorted(self._site.anchors[leader.assumes.place_of(name)] for name in in_view))
-        height_is_known = self._flat or self._initializer.has_height(leader.state.t)
+        height_is_known = self._flat or self._site.priors.knows_height or self._initializer.has_height(leader.state.t)
         return planes_of_symmetry(anchors, leader.position, height_is_known, _FLATNESS, _SYMMETRY * self._stddev)
 
     def _margin(self, in_view: list[str]) -> Margin:
         """What widens the leader's own covariance: equation (12)."""
         constants, leader, priors = self._constants, self.bank.leader, self._site.priors
         unseen = priors.site_map.track_stddev**2 * _LEVEL if priors.site_map else 0.0
-        if priors.uses_plan and len(in_view) >= _CHECKING_A_PLAN:
+        if priors.uses_plan and not priors.site_map and len(in_view) >= CHECKING_A_PLAN:
             # The state holds the links' whole offsets, and no blockage goes unseen. But an offset changes with the
             # direction, so it does not average out: the position is taken to be no surer than one range.
             return Margin(1.0, unseen, least=(_LEAST_PLANNED_ERROR * leader.errors.noise) ** 2)
         blocked = leader.blocked_share(in_view)
-        inflation = constants.inflation * (1.0 + constants.blocked_inflation * blocked)
+        inflation = priors.constants.map_inflation if priors.site_map else constants.inflation
+        inflation *= 1.0 + constants.blocked_inflation * blocked
         chances = leader.errors.blocked_now
         if places := [place for place in map(leader.assumes.place_of, in_view) if place in chances]:
             directions = leader.position - np.array([self._site.anchors[place] for place in places])

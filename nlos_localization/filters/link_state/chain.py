@@ -52,12 +52,14 @@ class LinkChain:
         """The factor on the odds of a blockage, from the radio's hints, the floor plan and the smoother."""
         constants, dt = self._constants, max(observation.t - link.judged, _SHORTEST_GAP)
         odds = observation.nlos_odds * links.site.hint_odds(observation, link.blocked, dt)
-        shadow, link.shadow = observation.shadow, 0.0
+        shadow, link.shadow, link.wall_bias = observation.shadow, 0.0, observation.wall_bias
         if shadow is None or math.isnan(shadow):
             return odds
-        # A wall on the plan says more than its absence, as a free ray may pass through people.
         link.shadow = shadow
-        evidence = (2.0 * shadow - 1.0) * (constants.shadow_evidence if shadow > 0.5 else constants.sight_evidence)
+        evidence = (
+            min(-constants.shadow_gain * math.log(1.0 - shadow + 1e-9), constants.shadow_evidence)
+            - constants.sight_evidence
+        )
         return odds * math.exp(evidence * min(dt / constants.plan_time, 1.0))
 
     def stays_clear(self, links: Links, link: Link, t: float, odds: float, residual: float, variance: float) -> float:
@@ -96,7 +98,7 @@ class LinkChain:
             site.outlier_share + constants.outlier_run * link.outlier,
         )
         # Where a wall is known, its bias need not be small to be believed.
-        bias = site.bias + link.shadow * constants.shadow_bias * self._stddev
+        bias = site.bias + constants.wall_bias_margin * link.wall_bias
         return Explanation(
             link, t, dt, rates, prior, innovation, mixture.weigh(priors, innovation, bias, self._outlier_width)
         )

@@ -11,7 +11,7 @@ import numpy as np
 
 from nlos_localization.core.arrays import Array
 from nlos_localization.core.blocks import DELAY, VELOCITY
-from nlos_localization.core.constants import ErrorConstants
+from nlos_localization.core.constants import CHECKING_A_PLAN, ErrorConstants
 from nlos_localization.core.kinematics import ODOMETRIES
 from nlos_localization.core.observation import Observation
 from nlos_localization.core.state import State
@@ -44,7 +44,8 @@ class Link:
     last_report: tuple[float, float, float] = (0.0, 0.0, 0.0)  # of that range: its errors if clear, p_nlos and bias
     residual: float = 0.0  # m, of its last range, under the likelier explanation
     trend: float = 0.0  # m/s at which its bias has been changing
-    shadow: float = 0.0  # probability that a wall of the floor plan is in its way
+    shadow: float = 0.0  # probability that the floor plan's walls lengthen it
+    wall_bias: float = 0.0  # m: the mean of what they add
 
 
 class Links:
@@ -126,16 +127,17 @@ class Links:
         self._lay_out(state)
 
     def white_noise(self, observation: Observation) -> float:
-        """The variance of a range's white noise, as learnt. A site map's error counts twice, as it lasts."""
+        """The variance of a range's white noise, as learnt. A site map's error counts for more, as it lasts."""
         mapped = observation.mapped_variance
-        return self.site.noise * (observation.variance - mapped) + 2.0 * mapped
+        return self.site.noise * (observation.variance - mapped) + self._constants.mapped_noise * mapped
 
     def find(self, state: State, observation: Observation, in_use: Link | None = None) -> Link:
         """The observation's link, which is given variables if it has none. It does not displace `in_use`."""
         assert observation.link
         if len(self._rates) != len(state.mean):  # another block has been added
             self._lay_out(state)
-        if observation.mapped_bias is None and (observation.shadow is not None) != self._has_plan:
+        has_plan = observation.shadow is not None and (self._has_plan or self._anchor_count() >= CHECKING_A_PLAN)
+        if observation.mapped_bias is None and has_plan != self._has_plan:
             # What the offsets hold was concluded without this plan, or from one that has turned out wrong.
             self._has_plan = not self._has_plan
             self.forget_offsets(state, self.calibrated)
@@ -143,6 +145,9 @@ class Links:
         return self.in_state.get(observation.link) or self._admit(
             state, observation.link, observation.t, distance, in_use
         )
+
+    def _anchor_count(self) -> int:
+        return len({anchor for _, anchor in self.in_state})
 
     def _admit(self, state: State, key: LinkId, t: float, distance: float, in_use: Link | None) -> Link:
         """Give a link its variables: those of one that is out of view if possible, so that cost follows the view.
@@ -193,6 +198,8 @@ class Links:
             variances[link.multipath] = self._multipath_variance(state, link.distance)
             if link.blocked:
                 state.covariance[link.bias, link.bias] += pace * dt * self._wander(state, link)
+                if link.wall_bias and state.kinematics.model not in ODOMETRIES:
+                    self._weigh_by_walls(state, link, speed * dt)
         keep = np.exp(-dt * rates)
         added = variances * (1.0 - keep * keep)
         if is_parked:  # an offset that changes now shows the radio warming up, and says nothing of the place
@@ -201,6 +208,16 @@ class Links:
         state.covariance *= keep[:, None].dot(keep[None])
         state.covariance.ravel()[:: len(keep) + 1] += added
         self.site.refresh(dt * len(self.in_state))
+
+    def _weigh_by_walls(self, state: State, link: Link, travel: float) -> None:
+        """Apply the walls' prior to a lasting bias again, for the share of `wall_length` that the tag has come.
+
+        Otherwise a track without wheels drifts, and the biases follow it. The prior is a Lomax density, taken as
+        log-linear about the estimate, so only the mean moves.
+        """
+        if (bias := state.mean.item(link.bias)) > 0.0:
+            slope = 1.0 / (self._stddev + 0.5 * (link.wall_bias + bias))
+            state.mean -= link.blocked * travel / self._constants.wall_length * slope * state.covariance[link.bias]
 
     def _free_the_scale(self, state: State) -> None:
         """Wheels measure the track's size, so with them the whole of the radio's scale error can be estimated."""
@@ -214,7 +231,7 @@ class Links:
         The way through a wall hardly changes, but that round a corner does, and goes on changing once it has begun.
         """
         constants = self._constants
-        steady = constants.wander**2 + link.shadow * constants.shadow_wander**2
+        steady = constants.wander**2 + link.shadow * (constants.shadow_wander * self._stddev) ** 2
         relative = constants.relative_wander * state.mean.item(link.bias)
         by_odometry = state.kinematics.model in ODOMETRIES
         by_trend = link.trend * (constants.wheeled_trend_wander if by_odometry else constants.trend_wander)

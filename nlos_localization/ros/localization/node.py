@@ -166,7 +166,7 @@ class LocalizationNode(ManagedNode):
             if is_saved:
                 self.get_logger().info(message)
             else:
-                self.get_logger().warning(message)
+                self.get_logger().error(f"The site map was not saved: {message}")
 
     def _check_change(self, parameters: list[Parameter]) -> SetParametersResult:
         """A change that would have no effect is refused."""
