@@ -54,7 +54,7 @@ def read_site_map(path: Path | str) -> SiteMap:
         raise InputError(f"the site map {path} {'is no file' if path.exists() else 'does not exist'}: {_REMEDY}")
     try:
         with zipfile.ZipFile(path) as archive:
-            if sum(member.file_size for member in archive.infolist()) > _LONGEST_HEADER + 2 * MAX_CELLS * 18:
+            if sum(member.file_size for member in archive.infolist()) > _LONGEST_HEADER + MAX_CELLS * 18:
                 raise InputError(f"{path} is larger than a site map may be, at {MAX_CELLS:,} cells: split the site")
             return _read(archive, path)
     except (InputError, PermissionError):

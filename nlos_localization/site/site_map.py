@@ -16,7 +16,7 @@ from nlos_localization.site import parameters as p
 from nlos_localization.site.error_field import CELL, STDDEV, STOREY, ErrorField, Prediction, local_fit
 
 MOVED = 0.05  # m: an anchor that is further from where it was is another
-MAX_CELLS = 4_000_000  # of all layers together; 18 bytes each
+MAX_CELLS = 4_000_000  # of all layers and the heights together; 18 bytes each
 CELLS = [CELL * 2**level for level in range(7)]  # m: the sizes at which a map can be read
 
 
@@ -117,7 +117,7 @@ class SiteMap:
             merged[name] = layer._replace(field=merged[name].field.extended(layer.field)) if name in merged else layer
         if self.layers:
             heights = (self.heights or self.ground.regridded(CELL)).extended(heights)
-        if (extended := replace(self, layers=merged, heights=heights)).size > MAX_CELLS:
+        if (extended := replace(self, layers=merged, heights=heights)).size + len(heights.keys) > MAX_CELLS:
             raise InputError(f"the site map would have more than {MAX_CELLS:,} cells: split the site")
         return extended
 

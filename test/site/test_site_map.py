@@ -95,7 +95,7 @@ def test_a_pickle_a_later_version_and_a_vast_archive_are_refused(tmp_path):
     with zipfile.ZipFile(tmp_path / "later", "w") as archive:
         archive.writestr("site_map.json", json.dumps({"format": "nlos_localization site map", "version": 3}))
     with zipfile.ZipFile(tmp_path / "vast", "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        archive.writestr("0.keys", bytes(150_000_000))
+        archive.writestr("0.keys", bytes(80_000_000))
     for name, words in {"pickle": "not a site map", "later": "upgrade", "vast": "larger", "none": "not exist"}.items():
         with pytest.raises(InputError, match=words):
             read_site_map(tmp_path / name)
