@@ -283,7 +283,9 @@ class Tracker:
         def pose(state: State, t: float) -> Estimate:
             return estimate(state, t, self._site.origin, self._flat, self._doubt(t)[0], self._direction)
 
-        return poses_at(times, states, pose, self._flat)
+        stamps = {t + self._latency: t for t in times}
+        poses = poses_at(stamps, states, pose, self._flat)
+        return [replace(each, t=stamps[each.t]) for each in poses] if self._latency else poses
 
     def ambiguity(self, t: float) -> Array:
         """What the rivals added to the position's covariance at a past time."""
