@@ -283,9 +283,11 @@ class Tracker:
         def pose(state: State, t: float) -> Estimate:
             return estimate(state, t, self._site.origin, self._flat, self._doubt(t)[0], self._direction)
 
-        stamps = {t + self._latency: t for t in times}
-        poses = poses_at(stamps, states, pose, self._flat)
-        return [replace(each, t=stamps[each.t]) for each in poses] if self._latency else poses
+        if not self._latency or not states:
+            return poses_at(times, states, pose, self._flat)
+        stamps = [t for t in times if t + self._latency >= states[0].t]
+        poses = poses_at([t + self._latency for t in stamps], states, pose, self._flat)
+        return [replace(each, t=t) for each, t in zip(poses, stamps)]
 
     def ambiguity(self, t: float) -> Array:
         """What the rivals added to the position's covariance at a past time."""
