@@ -16,6 +16,7 @@ from nlos_localization.io import input_checks
 from nlos_localization.io.bags import inspection
 from nlos_localization.io.bags.bag import Bag
 from nlos_localization.io.bags.input import BagInput
+from nlos_localization.io.bags.odometries import unused_poses
 from nlos_localization.io.input import RecordedSource, is_bag, open_input, read_setup
 from nlos_localization.io.input_checks import Finding
 from nlos_localization.io.parameters import format_parameters, load_settings
@@ -63,6 +64,9 @@ def run(arguments: Namespace) -> None:
         _comment(*(finding.text for finding in found))
         raise
     measurements = list(islice(source.measurements(), EXAMINED))
+    if isinstance(source, BagInput):
+        used = [*source.range_topics, *(topic for topics in source.sensor_topics.values() for topic in topics)]
+        source.note(*unused_poses(source.bag, source.settings, used))
     found += map(Finding, source.faults)
     found += _examine(source, measurements)
     can_track = source.anchors or source.accept_positions()

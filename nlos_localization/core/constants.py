@@ -136,7 +136,7 @@ class PoseConstants:
     turn_drift: float = 0.005**2  # rad² for each radian turned
     turn_bias: float = 0.001  # rad/s, at the start
     turn_bias_density: float = 2e-5**2  # rad²/s³
-    scale: float = 0.05  # relative error, at the start
+    scale: float = 0.1  # relative error, at the start
     scale_drift: float = 0.001**2  # for each metre travelled
     delay_drift: float = 0.002**2  # s²/s: its latency changes with the computer's load
     least_drift: float = 0.5  # of the learnt factor

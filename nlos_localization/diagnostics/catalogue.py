@@ -172,11 +172,15 @@ PROBLEMS = {
     ),
     "pose_jumped": Entry(
         "The odometry's pose has jumped by {distance:.2f} m and {angle:.0f}°, and that jump was left out",
-        "That is right after a loop closure. If it recurs, use a topic without loop closures, with one publisher",
+        "That is right after a loop closure. If it recurs, use a topic without loop closures",
     ),
     "pose_restarted": Entry(
         "The odometry has started again at its origin, {distance:.2f} m away, and that jump was left out",
         "If it recurs, look in the odometry's log for why it loses track",
+    ),
+    "pose_erratic": Entry(
+        "The odometry's poses keep jumping, so they are not used",
+        "Check that their topic has one publisher, and that they are in metres",
     ),
     "pose_mounting": Entry(
         "The odometry's poses have the body {tilt:.0f}° from upright, so they are not used",
@@ -325,6 +329,10 @@ PROBLEMS = {
     "missing_transform": Entry(
         "/tf_static has no transform from {base} to {frame}, so they are taken to be one frame",
         "Publish it (a bag played with --start-offset skips it), or set {parameters}",
+    ),
+    "empty_twist": Entry(
+        "The pose on {topic} moves but its twist is always zero, which says that the robot stands still",
+        "Set pose.topic to {topic}, so that its pose is used instead",
     ),
     "wrong_odom_frame": Entry(
         "The odometry is in the frame {frame}, but odom_frame is {expected}", "Set odom_frame to {frame}"

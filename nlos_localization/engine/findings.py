@@ -7,13 +7,11 @@ from collections.abc import Callable, Iterator
 
 from nlos_localization.core.arrays import Array
 from nlos_localization.core.blocks import XY
-from nlos_localization.core.kinematics import POSE_ODOMETRY
-from nlos_localization.core.state import State
 from nlos_localization.diagnostics.catalogue import problem
 from nlos_localization.diagnostics.status import Problem
 from nlos_localization.engine.hypotheses.bank import HypothesisBank
 from nlos_localization.engine.hypotheses.doubts.mirror import NEAREST_IMAGE
-from nlos_localization.engine.hypotheses.hypothesis import IMU, ODOM, POSE, Assumptions
+from nlos_localization.engine.hypotheses.hypothesis import IMU, ODOM, POSE, Assumptions, Hypothesis
 from nlos_localization.engine.hypotheses.turns import Turns
 from nlos_localization.site.symmetry import Plane
 
@@ -48,7 +46,7 @@ class Findings:
     def review(self, bank: HypothesisBank, in_view: list[str], planes: list[Plane], step: float, turns: Turns) -> None:
         """`step` is the travel since the last time, in metres."""
         leader = bank.leader
-        self._follow_drift(leader.state)
+        self._follow_drift(leader)
         assumes, errors, self._t = leader.assumes, leader.errors, leader.state.t
         self._travelled += step
         if not self._has_driven:
@@ -84,10 +82,10 @@ class Findings:
         now = self._t, self._travelled
         self._since = {code: self._since.get(code, now) for code, holds in holding.items() if holds}
 
-    def _follow_drift(self, state: State) -> None:
+    def _follow_drift(self, leader: Hypothesis) -> None:
         """Where clear ranges hold the track, a diverging odometry raises no rival. Its learnt drift shows it."""
-        factor = state.process_noise["slip"].factor if state.kinematics.model == POSE_ODOMETRY else 0.0
-        self._drift += min(max(state.t - self._t, 0.0) / _DRIFT_TIME, 1.0) * (factor - self._drift)
+        factor = leader.state.process_noise["slip"].factor if leader.on_poses else 0.0
+        self._drift += min(max(leader.state.t - self._t, 0.0) / _DRIFT_TIME, 1.0) * (factor - self._drift)
 
     @property
     def is_start_unconfirmed(self) -> bool:

@@ -453,7 +453,8 @@ class Tracker:
         predictor, state, assumes = self._predictor, hypothesis.state, hypothesis.assumes
         controls = controls.without(assumes.ignored) if assumes.ignored else controls
         if controls.increment and controls.increment.halt and not self.has_rivals:
-            controls = controls.without({POSE})  # without a rival, nothing could show whether it is a stall
+            # Without a rival nothing can show whether that is a stall, so only the turn is followed.
+            controls = controls.without({POSE})._replace(turn=controls.increment.turn)
         controls = controls.mirrored() if assumes.mirrored else controls
         predictor.learn(state, controls.t)
         if (model := predictor.best_model(controls)) != state.kinematics.model:

@@ -19,6 +19,8 @@ from nlos_localization.io.bridge import OdomPose, moved
 
 _LARGEST_SHIFT = 1.0  # m: about an aisle's clearance; the diagnostic `restarted` has the same bound
 _LARGEST_TURN = math.radians(20.0)  # rad: a path that is followed with a larger error is lost within a few metres
+_ODOMETRY_JUMP = 0.1  # m and rad by which an odometry may miss the estimated motion at once
+_RATE_ERROR = 2.0  # m/s and rad/s more
 
 
 class CorrectionLimiter:
@@ -74,13 +76,16 @@ class CorrectionLimiter:
     ) -> tuple[Array, float]:
         """The position and yaw that were last given out, moved on by the odometry or else by the velocity."""
         position, yaw = before.position + self._shift, _yaw(before) + self._turn
+        dt = estimate.t - before.t
+        coasted = position + 0.5 * dt * (before.velocity + estimate.velocity)
+        turned = yaw + 0.5 * dt * (before.angular_velocity.item(2) + estimate.angular_velocity.item(2))
         if before.heading_known and odom and odom_before and odom.source == odom_before.source:
             x, y, z = position.tolist()
             place, yaw = moved((x, y, z), yaw, odom_before, odom)
-            return np.array(place), yaw
-        half = 0.5 * (estimate.t - before.t)
-        yaw += half * (before.angular_velocity.item(2) + estimate.angular_velocity.item(2))
-        return position + half * (before.velocity + estimate.velocity), yaw
+            miss = max(math.dist(place, coasted.tolist()), abs(math.remainder(yaw - turned, math.tau)))
+            if miss < _ODOMETRY_JUMP + _RATE_ERROR * dt:  # a jump of the odometry is no motion
+                return np.array(place), yaw
+        return coasted, turned
 
 
 def _yaw(estimate: Estimate) -> float:

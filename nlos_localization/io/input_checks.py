@@ -28,6 +28,12 @@ _SHOWN_BY_A_TRACK = (
     "uncalibrated",
     "imu_disagrees",
     "odom_disagrees",
+    "pose_disagrees",
+    "pose_jumped",
+    "pose_restarted",
+    "pose_erratic",
+    "pose_mounting",
+    "not_a_rotation",
     "anchors_coincide",
     "impossible_difference",
     "input_disagrees",
@@ -129,7 +135,9 @@ def check_imu(samples: Sequence[Imu], settings: Settings) -> Iterator[Finding]:
 
 def check_odometry(samples: Sequence[Odometry]) -> Iterator[Finding]:
     if not any(sample.vx or sample.wz for sample in samples):
-        yield Finding("odometry: its twist is always zero; if the robot moved, set odom.enabled to false")
+        yield Finding(
+            "odometry: its twist is always zero; if the robot moved, set odom.enabled to false and use its poses"
+        )
 
 
 def check_track(

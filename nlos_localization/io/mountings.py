@@ -21,9 +21,11 @@ class StaticFrames:
 
     def __init__(self) -> None:
         self._parents: dict[str, tuple[str, Array]] = {}
+        self._found: dict[tuple[str, str], tuple[Vector3, Vector3] | None] = {}  # it is asked for each message
 
     def add(self, message: Any) -> None:
         """Take a tf2_msgs/TFMessage. As in tf2, a transform that is not finite or no rotation is passed over."""
+        self._found.clear()
         for stamped in message.transforms:
             parent, child = stamped.header.frame_id.lstrip("/"), stamped.child_frame_id.lstrip("/")
             translation, (x, y, z, w) = xyz(stamped.transform.translation), xyzw(stamped.transform.rotation)
@@ -35,6 +37,13 @@ class StaticFrames:
 
     def mounting(self, body_frame: str, frame: str) -> tuple[Vector3, Vector3] | None:
         """The position and the fixed-axis angles of `frame` in `body_frame`; None if nothing joins them."""
+        if (body_frame, frame) not in self._found:
+            if len(self._found) >= MAX_FRAMES:
+                self._found.clear()
+            self._found[body_frame, frame] = self._relative(body_frame, frame)
+        return self._found[body_frame, frame]
+
+    def _relative(self, body_frame: str, frame: str) -> tuple[Vector3, Vector3] | None:
         (body_root, body), (root, sensor) = self._in_root(body_frame.lstrip("/")), self._in_root(frame.lstrip("/"))
         if root != body_root:
             return None
@@ -43,8 +52,10 @@ class StaticFrames:
         roll, pitch, yaw = mat2euler(relative[:3, :3])
         return (x, y, z), (roll, pitch, yaw)
 
-    def settings(self, given: Settings, imu_frame: str = "", range_frame: str = "") -> dict[str, Any]:
-        """The imu.* and tags.* settings that the tree supplies and `given` leaves open.
+    def settings(
+        self, given: Settings, imu_frame: str = "", range_frame: str = "", pose_frame: str = ""
+    ) -> dict[str, Any]:
+        """The imu.*, pose.* and tags.* settings that the tree supplies and `given` leaves open.
 
         A tag's frame is named as the tag is, or, on a robot with one tag, is that of the range messages.
         """
@@ -52,6 +63,8 @@ class StaticFrames:
         body = given["base_link_frame"]
         if imu_frame and (mounting := self.mounting(body, imu_frame)):
             found["imu.position"], found["imu.rpy"] = mounting
+        if pose_frame and (mounting := self.mounting(body, pose_frame)):
+            found["pose.position"], found["pose.rpy"] = mounting
         for tag in given["tags.ids"]:
             sole = len(given["tags.ids"]) == 1 and range_frame
             if mounting := self.mounting(body, tag) or (self.mounting(body, range_frame) if sole else None):

@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from nlos_localization.core import rotations
 from nlos_localization.core.columns import SPEED, TURN_RATE, Column, T
 from nlos_localization.core.setting import Setting
 from nlos_localization.measurements.base import Sensor
 from nlos_localization.measurements.imu import LARGEST_TURN
-from nlos_localization.measurements.messages import Topic
+from nlos_localization.measurements.messages import Topic, xyz
+from nlos_localization.site.anchors import Site
 
 LARGEST_SPEED = 100.0  # m/s
 _LONGEST_STEP = 0.5  # s for which one sample counts towards the distance driven
@@ -37,10 +41,24 @@ class OdometrySensor(Sensor):
     columns = (T, Column("vx", SPEED), Column("wz", TURN_RATE), Column("vy", SPEED, required=False))
     _last: Odometry | None = None
 
+    def __init__(self, settings: Mapping[str, Any], site: Site) -> None:
+        super().__init__(settings, site)
+        # A twist fails with the poses of its own topic, so it cannot stand in for them.
+        own_topic = (settings["odom.topic"] or self.default_topic).lstrip("/")
+        if settings["pose.enabled"] and settings["pose.topic"].lstrip("/") == own_topic:
+            self.enabled = False
+
     @classmethod
     def from_message(cls, message: Any, t: float, topic: Topic) -> tuple[Odometry]:
-        twist = message.twist.twist
-        return (Odometry(t, twist.linear.x, twist.angular.z, twist.linear.y),)
+        """The twist is that of child_frame_id, and is moved to the body where /tf_static joins the two."""
+        twist, child = message.twist.twist, message.child_frame_id.lstrip("/")
+        mounting = topic.mounting(child) if child else None
+        if mounting is None or not any((*mounting[0], *mounting[1])):
+            return (Odometry(t, twist.linear.x, twist.angular.z, twist.linear.y),)
+        (x, y, z), to_body = mounting[0], rotations.to_matrix(rotations.from_rpy(*mounting[1]))
+        with np.errstate(all="ignore"):  # `check` counts what is not finite
+            (vx, vy, _), (wx, wy, wz) = (to_body.dot(xyz(each)).tolist() for each in (twist.linear, twist.angular))
+        return (Odometry(t, vx - (wy * z - wz * y), wz, vy - (wz * x - wx * z)),)
 
     def control(self, odometry: Odometry) -> Sequence[float]:
         return odometry.vx, odometry.vy, odometry.wz

@@ -16,7 +16,8 @@ from nlos_localization.diagnostics.status import Problem
 from nlos_localization.measurements.base import Sensor
 from nlos_localization.measurements.messages import Topic, xyz, xyzw
 from nlos_localization.measurements.odometry import LARGEST_SPEED
-from nlos_localization.motion.path import ContinuousPath, Jump
+from nlos_localization.motion.jumps import Jump
+from nlos_localization.motion.path import ContinuousPath
 from nlos_localization.site.anchors import Site
 
 _ZERO = (0.0, 0.0, 0.0)
@@ -132,6 +133,9 @@ class PoseSensor(Sensor):
     def problems(self) -> Iterator[Problem]:
         if not self._has_been_upright and self._tilt > _LARGEST_TILT:
             yield problem("pose_mounting", tilt=math.degrees(self._tilt))
+        if self._path.jumps.is_erratic:
+            yield problem("pose_erratic")
+            return
         for _, jump in self._jumps.values():
             code = "pose_restarted" if jump.is_restart else "pose_jumped"
             yield problem(code, distance=jump.distance, angle=math.degrees(jump.angle))

@@ -8,7 +8,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from nlos_localization.core import rotations
-from nlos_localization.motion.path import ORIGIN, ContinuousPath, LevelPose, Sample
+from nlos_localization.motion.level_pose import ORIGIN, LevelPose, Sample
+from nlos_localization.motion.path import ContinuousPath
 
 _SURE_AHEAD = 0.15  # s for which an extrapolation's error is too small to count
 _PATIENCE = 0.3  # s for which a pose is waited for, at the least
@@ -76,7 +77,8 @@ class PoseIncrements:
         While the ranges are silent too, for `blind_for` seconds, it is waited for: its next pose will bridge the gap.
         """
         path = self._path
-        if path.rate is None or t - path.stamp > min(self._timeout + blind_for, path.longest_gap):
+        is_silent = t - path.stamp > min(self._timeout + blind_for, path.longest_gap)
+        if is_silent or path.rate is None or path.jumps.is_erratic:
             self._taken = None
             return None
         rate = ORIGIN if path.is_still else path.rate  # a speed that is only jitter would mislead the scale
@@ -84,7 +86,7 @@ class PoseIncrements:
         start = self._taken or Sample(t - dt, end.moved(rate, -dt), rate)
         steady = self._follow_rate(rate, dt)
         self._taken = Sample(t, end, rate)
-        travel_variance, turn_variance = path.take_variances()
+        travel_variance, turn_variance = path.jumps.take_variances()
         to_body, stop = cmath.rect(1.0, -start.pose.yaw), path.sudden_stop
         return Increment(
             travel=(end.level - start.pose.level) * to_body,
@@ -104,7 +106,7 @@ class PoseIncrements:
     @property
     def due(self) -> float:
         """The time by which the next pose should have come."""
-        return self._path.stamp + max(_PATIENCE, 2.0 * self._path.period)
+        return self._path.stamp + max(_PATIENCE, 2.0 * self._path.jumps.period)
 
     def _overdue_turn_variance(self, t: float) -> float:
         """The next pose makes up for a turn that was missed, but it may never come."""
@@ -113,8 +115,8 @@ class PoseIncrements:
     def _follow_rate(self, rate: LevelPose, dt: float) -> LevelPose:
         """Move the low-passed rate on, and return its change. That of a slow odometry comes too late to be of use."""
         before = self._steady_rate if self._taken else rate
-        self._steady_rate = before.moved(rate.rate_since(before, 1.0), -math.expm1(-dt / _STEADY_TIME))
-        return self._steady_rate.rate_since(before, 1.0) if self._path.period < _SURE_AHEAD else ORIGIN
+        self._steady_rate = before.moved(rate.minus(before), -math.expm1(-dt / _STEADY_TIME))
+        return self._steady_rate.minus(before) if self._path.jumps.period < _SURE_AHEAD else ORIGIN
 
     def _extrapolation_variance(self, t: float) -> float:
         ahead = max(t - self._path.stamp - _SURE_AHEAD, 0.0)

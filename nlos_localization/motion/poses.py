@@ -61,8 +61,9 @@ def transition(state: State, dt: float, increment: Increment, factor: float, con
         jacobian[POSITION, ODOMETRY_SCALE] = 0.0
     drift = factor * (constants.drift * distance + constants.creep * dt) + increment.travel_variance
     noise[X, X] = noise[Y, Y] = noise[Z, Z] = drift
-    noise[VX, VX] = noise[VY, VY] = noise[VZ, VZ] = _SPEED_VARIANCE if distance else 0.0
-    noise[ODOMETRY_SCALE, ODOMETRY_SCALE] = factor * constants.scale_drift * distance
+    noise[VX, VX] = noise[VY, VY] = noise[VZ, VZ] = _SPEED_VARIANCE
+    # A wrong scale is the commonest cause of a large drift, so the scale is freed faster than the position.
+    noise[ODOMETRY_SCALE, ODOMETRY_SCALE] = factor**2 * constants.scale_drift * distance
     noise[DELAY, DELAY] = constants.delay_drift * dt
     noise[TURN_BIAS, TURN_BIAS] = constants.turn_bias_density * dt
 

@@ -20,7 +20,7 @@ from nlos_localization.core.arrays import Vector3
 from nlos_localization.core.errors import InputError
 from nlos_localization.core.rotations import from_yaw
 from nlos_localization.io.radios.lines import difference_line
-from nlos_localization.measurements import Imu, MapPose, Odometry, Range, RangeDifference
+from nlos_localization.measurements import Imu, MapPose, Odometry, OdometryPose, Range, RangeDifference
 from nlos_localization.measurements.map_pose import MapPoseSensor
 from nlos_localization.ros.conversions import set_quaternion, set_vector, to_stamp, transform_message
 from nlos_localization.ros.outputs import LATCHED, TFMessage, frame
@@ -28,7 +28,7 @@ from nlos_localization.ros.parameters import DECLARE_GIVEN, Parameters
 from nlos_localization.settings import declaration
 from nlos_localization.settings.node import SIMULATOR_NODE
 from nlos_localization.simulation.other_localizer import MAP_POSE_TOPIC
-from nlos_localization.simulation.simulator import OPTIONS, SimulationStep, Simulator
+from nlos_localization.simulation.simulator import OPTIONS, POSE_TOPIC, SimulationStep, Simulator
 from nlos_localization.site.floor_plan import FloorPlan
 
 _PERIOD = 0.02  # s
@@ -44,9 +44,12 @@ def localization_parameters(simulator: Simulator) -> dict[str, Any]:
 
 
 def sensor_messages(
-    step: SimulationStep, epoch: float = 0.0, odom: str = "odom", base: str = "base_link"
+    step: SimulationStep, epoch: float = 0.0, odom: str = "odom", base: str = "base_link", pose_frame: str = ""
 ) -> Iterator[Any]:
-    """A step's measurements as a robot's drivers would publish them, with `epoch` added to the stamps."""
+    """A step's measurements as a robot's drivers would publish them, with `epoch` added to the stamps.
+
+    `pose_frame` is that of a visual odometry's poses, if it is not `odom`.
+    """
     poses = iter(step.odom_poses)
     for measurement in step.measurements:
         message: Any
@@ -61,6 +64,11 @@ def sensor_messages(
             message.header.frame_id = measurement.anchor
         elif isinstance(measurement, Imu):
             message = _imu_message(measurement, base)
+        elif isinstance(measurement, OdometryPose):
+            message = PoseStamped()
+            message.header.frame_id = pose_frame or odom
+            set_vector(message.pose.position, measurement.position)
+            set_quaternion(message.pose.orientation, measurement.orientation)
         else:
             message = _odometry_message(measurement, next(poses), odom, base)
         message.header.stamp = to_stamp(epoch + measurement.t)
@@ -122,6 +130,10 @@ class SimulatorNode(Node):
 
         radio = String if self.get_parameter("radio").value == "tdoa" else sensor_msgs.msg.Range
         topics = {radio: "uwb/range", sensor_msgs.msg.Imu: "imu/data", nav_msgs.msg.Odometry: "odom"}
+        if self._simulator.has_poses:
+            topics[PoseStamped] = POSE_TOPIC
+        has_wheels = self._simulator.on_ground and self.get_parameter("odom_rate").value
+        self._pose_frame = f"camera_{self._odom}" if has_wheels else self._odom
         self._sensors = {kind: self.create_publisher(kind, topic, 200) for kind, topic in topics.items()}
         if self._simulator.amcl:
             self._sensors[PoseWithCovarianceStamped] = self.create_publisher(
@@ -159,7 +171,7 @@ class SimulatorNode(Node):
             self._own_clock.publish(Clock(clock=to_stamp(simulator.time)))
         else:
             step = simulator.step(min(time.time() - self._epoch, simulator.time + 1.0))
-        for message in sensor_messages(step, self._epoch, self._odom, self._base):
+        for message in sensor_messages(step, self._epoch, self._odom, self._base, self._pose_frame):
             if isinstance(message, PoseWithCovarianceStamped):
                 message.header.frame_id = self._map
             self._sensors[type(message)].publish(message)

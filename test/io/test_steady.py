@@ -55,6 +55,15 @@ def test_a_relocation_comes_at_once_and_is_announced_once(correction, limits):
     assert corrections[20] == pytest.approx(correction) and relocations == [1.0]
 
 
+@pytest.mark.parametrize("jump", [0.5, 5.0])
+def test_a_jump_of_the_odometry_is_neither_followed_nor_announced(jump):
+    limiter = CorrectionLimiter(SPEED, TURN_RATE)
+    for t in (STEP * np.arange(40)).tolist():
+        read = on_circle(t, jump if t > 1.0 else 0.0)
+        assert not limiter.follow(on_circle(t), OdomPose(t, t, read.position, tuple(read.orientation)))
+        assert limiter.lag < 0.01
+
+
 def test_without_limits_the_estimate_is_given_out():
     assert followed(0.6, 0.1, has_odom=True, limits=(0.0, 0.0))[0][20] == pytest.approx((0.6, 0.1))
 

@@ -139,11 +139,20 @@ def test_a_slow_divergence_is_named_and_survived():
     assert rig.rmse(estimates, False, since=18.0) < 0.5
 
 
-def test_a_robot_that_runs_into_something_is_not_taken_for_a_stall():
+def test_two_publishers_are_named_and_neither_is_followed():
+    others = [each._replace(t=each.t + 0.01, position=(0.0, 0.0, 9.0)) for each in poses(12)]
+    localizer, estimates = run([*poses(12), *others[60:]], duration=12.0)
+    assert "pose_erratic" in codes(localizer) and localizer.status().motion_model == "constant_velocity"
+    assert rig.rmse(estimates, False, since=6.0) < 0.5
+
+
+@pytest.mark.parametrize("method", ["link_state", "ukf"])
+def test_a_robot_that_runs_into_something_is_not_taken_for_a_stall(method):
     noise, inputs = np.random.default_rng(0), []
     for k, (name, anchor) in zip(range(1000), list(rig.ANCHORS.items()) * 200):
-        t, place = k / 50, (min(k / 50, 6.0) - 3.0, 1.0, 1.0)
+        t = k / 50
+        place = min(max(t - 2.0, 0.0), 4.0) - 1.0, 1.0, 1.0  # it stands, and then drives at 1 m/s
         inputs += [OdometryPose(t, place, (0, 0, 0, 1)), Range(t, name, noise.normal(math.dist(place, anchor), 0.05))]
-    localizer, estimates, _ = rig.run(inputs)
+    localizer, estimates, _ = rig.run(inputs, {"filter": method})
     assert localizer.problems_seen() == [] and all(each.heading_known for each in estimates if each.t > 5.0)
     assert max(math.dist(each.position[:2], (3.0, 1.0)) for each in estimates if each.t > 6.2) < 0.15

@@ -63,7 +63,7 @@ def test_stamps_that_come_in_bunches_make_no_jump():
 @pytest.mark.parametrize(("until", "variance"), [(3.1, 0.0), (9.0, 1.0)])
 def test_a_jump_of_the_yaw_alone_puts_the_heading_in_doubt_unless_it_is_undone(until, variance):
     path, _ = follow(lambda t: ((t, 5.0, 0.0), rotations.from_yaw(1.0 if 3.0 < t < until else 0.0)))
-    assert path.take_variances()[1] == pytest.approx(variance, abs=0.01)
+    assert path.jumps.take_variances()[1] == pytest.approx(variance, abs=0.01)
 
 
 @pytest.mark.parametrize(("braking", "is_sudden"), [(1.0, False), (1e3, True)])

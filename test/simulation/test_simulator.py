@@ -3,7 +3,7 @@ import pytest
 from scipy.integrate import cumulative_trapezoid
 from scipy.spatial.transform import Rotation
 
-from nlos_localization import Imu, InputError, Odometry, Range, Settings
+from nlos_localization import Imu, InputError, Odometry, OdometryPose, Range, Settings
 from nlos_localization.simulation.propagation import Walls
 from nlos_localization.simulation.simulator import Simulator, joined
 from nlos_localization.simulation.site import OPEN_HALL, WORKSHOP
@@ -33,6 +33,17 @@ def test_a_seed_gives_one_run_however_it_is_stepped():
     np.testing.assert_allclose(stepped.odom_poses, whole.odom_poses, atol=1e-12)
     np.testing.assert_array_equal(stepped.truth.position, whole.truth.position)
     assert Simulator(seed=4).run(6).measurements != whole.measurements
+
+
+def test_poses_do_not_depend_on_the_steps_and_follow_the_truth_but_for_their_drift():
+    options = {"robot": "drone", "pose_rate": 10}
+    simulator = Simulator(**options)
+    poses = of_kind(joined(simulator.step(t) for t in [0.013, 1, 3.3333, 15]), OdometryPose)
+    whole = of_kind(Simulator(**options).run(15), OdometryPose)
+    np.testing.assert_allclose([each.position for each in poses], [each.position for each in whole], atol=1e-9)
+    truth = simulator.truth([poses[0].t, poses[-1].t])
+    travel = Rotation.from_euler("z", -truth.yaw[0]).apply(truth.position[1] - truth.position[0])
+    assert np.linalg.norm(travel) > 3.0 and 0.01 < np.linalg.norm(poses[-1].position - travel) < 0.5
 
 
 def test_rates_and_order():

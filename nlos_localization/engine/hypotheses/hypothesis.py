@@ -10,7 +10,7 @@ import numpy as np
 
 from nlos_localization.core.arrays import Array
 from nlos_localization.core.blocks import HEADING, POSITION
-from nlos_localization.core.kinematics import ODOMETRIES
+from nlos_localization.core.kinematics import POSE_ODOMETRY, WHEEL_ODOMETRY
 from nlos_localization.core.state import State
 from nlos_localization.filters import RangeErrors
 from nlos_localization.smoothing.rts import BackwardKernel
@@ -57,7 +57,11 @@ class Hypothesis:
 
     @property
     def on_wheels(self) -> bool:
-        return self.state.kinematics.model in ODOMETRIES
+        return self.state.kinematics.model == WHEEL_ODOMETRY
+
+    @property
+    def on_poses(self) -> bool:
+        return self.state.kinematics.model == POSE_ODOMETRY
 
     def branch(self, log_odds: float, assumes: Assumptions | None = None) -> Hypothesis:
         """A copy to which something has happened, with these odds: equation (9) of docs/link-state.md."""

@@ -176,7 +176,7 @@ class HypothesisManager:
             if self._initializer.is_relative:  # the anchors' clocks err too
                 variance *= 2.0
             unseen = unseen + variance * unseen_dilution(
-                directions, clear, leader.on_wheels, self._initializer.is_relative
+                directions, clear, leader.on_wheels, self._initializer.is_relative, leader.on_poses
             )
         return Margin(inflation, unseen)
 

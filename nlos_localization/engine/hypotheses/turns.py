@@ -1,4 +1,4 @@
-"""How the robot has turned, by its gyro and by its wheels."""
+"""How the robot has turned, by its gyro and by its wheels; without either, by an odometry's poses."""
 
 from __future__ import annotations
 
@@ -31,6 +31,8 @@ class Turns:
     def add(self, controls: Controls) -> None:
         rates = [] if controls.rate is None else [controls.rate.item(Z)]
         rates += [controls.twist[2]] if controls.twist else []
+        if not rates and controls.increment:
+            rates = [controls.increment.turn_rate]
         if not rates:
             self.recent = self.mismatch = 0.0
             return

@@ -11,9 +11,11 @@ from statistics import median
 from typing import Any
 
 from nlos_localization.core.errors import InputError
+from nlos_localization.diagnostics.catalogue import problem
 from nlos_localization.io.anchors import Anchors
 from nlos_localization.io.bags import roles
 from nlos_localization.io.bags.bag import Bag, Message
+from nlos_localization.io.bags.odometries import has_empty_twist
 from nlos_localization.io.bags.poses import read_poses
 from nlos_localization.io.bags.storage import storage_files
 from nlos_localization.io.drivers.driver import AnyDriver, make_driver
@@ -48,6 +50,9 @@ class BagInput(RecordedSource):
         self.note("; ".join(f"{name} from {listed(topics, 3)}" for name, topics in used.items() if topics))
         self._frames, self._ranges_per_message = StaticFrames(), 0.0
         self._find_mountings(self._examine_ranges() if self.range_topics else [])
+        if self.odom_topic and has_empty_twist(self.bag, self.odom_topic):
+            self.faults.append(problem("empty_twist", topic=self.odom_topic).message)
+            self.note(self.faults[-1])
         self.note(*self.bag.notes)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -187,7 +192,9 @@ class BagInput(RecordedSource):
         imu_frame = _frame(roles.example_of(self.bag, self.imu_topic)) if self.imu_topic else ""
         range_frames = {_frame(message.content) for message in range_sample}
         tag_frame = range_frames.pop() if len(range_frames) == 1 else ""
-        found = self._frames.settings(self.settings, imu_frame, tag_frame)
+        pose_topic = self._first_topic("pose")
+        pose_frame = getattr(roles.example_of(self.bag, pose_topic), "child_frame_id", "") if pose_topic else ""
+        found = self._frames.settings(self.settings, imu_frame, tag_frame, pose_frame)
         self.settings = Settings({**self.settings, **found})
         if found and topics:
             self.note(f"{', '.join(found)} from /tf_static")
@@ -195,6 +202,11 @@ class BagInput(RecordedSource):
             self.note(
                 f"no static transform joins the IMU's frame '{imu_frame}' to '{self.settings['base_link_frame']}', "
                 "so its axes are taken to be the body's: set imu.rpy and imu.position if they are not"
+            )
+        if pose_frame and "pose.rpy" not in self.settings and "pose.position" not in self.settings:
+            self.note(
+                f"no static transform joins the poses' frame '{pose_frame}' to '{self.settings['base_link_frame']}', "
+                "so they are taken to be the body's: set pose.position and pose.rpy if they are not"
             )
 
     def _align_receipt_times(self) -> None:

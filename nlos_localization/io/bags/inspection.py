@@ -10,6 +10,7 @@ from nlos_localization.core.errors import InputError
 from nlos_localization.io.bags import roles
 from nlos_localization.io.bags.bag import Bag
 from nlos_localization.io.bags.input import BagInput
+from nlos_localization.io.bags.odometries import choose_poses
 from nlos_localization.io.drivers.advice import fields_of, guess_description
 from nlos_localization.io.drivers.positions import POSITION_TYPES
 from nlos_localization.io.drivers.presets import describe, short_name
@@ -36,13 +37,16 @@ def contents(bag: Bag) -> Iterator[str]:
 
 
 def choices(bag: Bag, settings: Settings, anchors: list[str]) -> Iterator[Finding]:
+    for finding in choose_poses(bag, settings):
+        settings = Settings({**settings, **finding.remedy})
+        yield finding
     for kind in sensor_kinds():
         try:
             roles.sensor_topics(bag, settings, kind)
         except InputError:
             if settings[f"{kind.name}.topic"]:
                 raise
-            topics = roles.sensor_candidates(bag, kind)
+            topics = [each for each in roles.sensor_candidates(bag, kind) if each != settings["pose.topic"]]
             text = f"{bag.types[topics[0]]} is on {listed(topics)}; the first is chosen below"
             yield Finding(text, {f"{kind.name}.topic": topics[0]})
     try:

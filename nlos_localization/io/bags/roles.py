@@ -105,7 +105,7 @@ def sensor_topics(bag: Bag, settings: Settings, kind: type[Sensor]) -> list[str]
         if len(topics) == 1 or "{" in pattern:
             return topics
     elif kind.message_types and kind.default_topic and settings[f"{name}.enabled"]:
-        topics = sensor_candidates(bag, kind)
+        topics = [each for each in sensor_candidates(bag, kind) if not _is_of_poses(each, settings)]
         usual = [topic for topic in topics if match_topic(kind.default_topic, topic) is not None]
         # A plugin's type may be a common one, which other topics have too.
         topics = usual if len(usual) == 1 or not kind.is_usual else topics
@@ -117,6 +117,13 @@ def sensor_topics(bag: Bag, settings: Settings, kind: type[Sensor]) -> list[str]
             f"choose with --set {name}.topic={topics[0]}, or use none with --set {name}.enabled=false"
         )
     return topics
+
+
+def _is_of_poses(topic: str, settings: Settings) -> bool:
+    pattern = settings["pose.topic"] if settings["pose.enabled"] else ""
+    if pattern.startswith("/"):
+        return topic.lstrip("/") == pattern.lstrip("/")
+    return bool(pattern) and match_topic(pattern, topic) is not None
 
 
 def sensor_candidates(bag: Bag, kind: type[Sensor]) -> list[str]:

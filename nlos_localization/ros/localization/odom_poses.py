@@ -26,10 +26,8 @@ _TF_DEPTH = 100  # messages taken in one tick, however busy /tf is
 class OdomPoses:
     """The newest sound pose from one source."""
 
-    source = "topic"
-
-    def __init__(self, clock: PolledClock, dropped: Counter[str]) -> None:
-        self._clock, self._dropped = clock, dropped
+    def __init__(self, clock: PolledClock, dropped: Counter[str], source: str = "topic") -> None:
+        self._clock, self._dropped, self.source = clock, dropped, source
         self.pose: OdomPose | None = None
         self._lag = math.nan
 
@@ -52,10 +50,8 @@ class OdomPoses:
 class OdomTransforms(OdomPoses):
     """From /tf. Decoding all of it would cost more than the filter, so only the newest that names odom is decoded."""
 
-    source = "tf"
-
     def __init__(self, node: Node, settings: Settings, clock: PolledClock, dropped: Counter[str]) -> None:
-        super().__init__(clock, dropped)
+        super().__init__(clock, dropped, "tf")
         self._odom, self._base = frame(settings, "odom"), frame(settings, "base_link")
         self._serialized_name = self._odom.encode() + b"\0"
         self.inbox = Inbox(node, TFMessage, "/tf", Counter(), _TF_DEPTH)

@@ -24,7 +24,7 @@ from nlos_localization.measurements.map_pose import MapPoseSensor
 from nlos_localization.ros.conversions import read_initial_pose
 from nlos_localization.ros.diagnostics import Reporter
 from nlos_localization.ros.localization.floor_plan_input import FloorPlanInput
-from nlos_localization.ros.localization.motion_inputs import ImuInput, OdomInput
+from nlos_localization.ros.localization.motion_inputs import ImuInput, OdomInput, PoseInput
 from nlos_localization.ros.localization.other_localizer import OtherLocalizer
 from nlos_localization.ros.localization.pose_saver import PoseSaver
 from nlos_localization.ros.localization.sensor_input import Mountings, SensorInput, other_inputs
@@ -57,14 +57,16 @@ class Pipeline:
             self._bridge.start_from(reference)
         self._mountings = Mountings(node)
         self._imu = ImuInput(node, settings, self._mountings) if settings["imu.enabled"] else None
+        uses_poses = settings["pose.enabled"] and settings["pose.topic"]
+        self._poses = PoseInput(node, settings, self._mountings, clock) if uses_poses else None
         uses_odom = settings["odom.enabled"] or settings["tf_mode"] == "map_to_odom"
-        self._odom = OdomInput(node, settings, self._mountings, clock) if uses_odom else None
+        self._odom = OdomInput(node, settings, self._mountings, clock, self._poses) if uses_odom else None
         by_topic = settings["floor_plan.enabled"] and not settings["floor_plan_file"]
         self._floor_plan = FloorPlanInput(node, settings, self.localizer.set_floor_plan) if by_topic else None
         self._outputs, self._reporter = Outputs(node, settings), Reporter(node, settings)
         self._steady = SteadyOutputs(node, settings)
         self._other = OtherLocalizer(node, settings) if topic_of(MapPoseSensor, settings) else None
-        self._sensors: list[SensorInput] = [each for each in (self._imu, self._odom) if each]
+        self._sensors: list[SensorInput] = [each for each in (self._imu, self._odom, self._poses) if each]
         self._sensors += other_inputs(node, settings, self._mountings)
         self._ranges: Any
         if settings["driver.port"]:
@@ -197,9 +199,10 @@ class Pipeline:
 
     def _adopt_site(self) -> None:
         """Take on the mountings of /tf_static, and the anchors in the messages if none are configured."""
-        if self._odom:
-            self._odom.mount()
-        mountings = self._mountings.settings(self.settings, self._imu.frame if self._imu else "", self._ranges.frame)
+        for odometry in filter(None, (self._odom, self._poses)):
+            odometry.mount()
+        imu_frame, pose_frame = (each.frame if each else "" for each in (self._imu, self._poses))
+        mountings = self._mountings.settings(self.settings, imu_frame, self._ranges.frame, pose_frame)
         try:
             self.localizer.adopt(self._configured or self._ranges.carried_anchors, mountings)
             self._refused_site = ""

@@ -111,9 +111,9 @@ class SensorInput:
 
 
 def other_inputs(node: Node, settings: Settings, mountings: Mountings) -> Iterator[SensorInput]:
-    """One for each sensor that has a topic, apart from the IMU and the wheels."""
+    """One for each sensor that has a topic, apart from those that drive the motion."""
     for kind in sensor_kinds():
-        is_wanted = kind.message_types and not kind.is_usual and settings[f"{kind.name}.enabled"]
+        is_wanted = kind.message_types and not kind.is_control and settings[f"{kind.name}.enabled"]
         if is_wanted and (settings[f"{kind.name}.topic"] or kind.default_topic):
             yield SensorInput(node, settings, mountings, kind)
 
