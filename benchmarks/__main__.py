@@ -15,6 +15,8 @@ USUAL = (*ON_RECORDINGS, "indoors", "walls", "papers", "projection", "node_cpu")
 ON_REQUEST = (
     "ablate",
     "poses",
+    "angles_and_peers",
+    "two_robots",
     "sound",
     "long_run",
     "sites",

@@ -4,6 +4,8 @@ from nlos_localization.core.errors import InputError
 from nlos_localization.core.results import Estimate, LinkReport
 from nlos_localization.localizer import Localizer
 from nlos_localization.measurements import (
+    AnchorPosition,
+    Angle,
     Height,
     Imu,
     MapPose,
@@ -16,6 +18,8 @@ from nlos_localization.measurements import (
 from nlos_localization.settings import Settings
 
 __all__ = [
+    "AnchorPosition",
+    "Angle",
     "Estimate",
     "Height",
     "Imu",

@@ -21,8 +21,9 @@ from nlos_localization.engine.health import Health
 from nlos_localization.engine.supervisor import Supervisor
 from nlos_localization.engine.timeline import CAPACITY, LARGEST_STAMP, Stream, Timeline
 from nlos_localization.engine.tracker import Yaw
-from nlos_localization.measurements import Measurement, Sensor
+from nlos_localization.measurements import Measurement, Range, Sensor
 from nlos_localization.measurements.map_pose import MapPoseSensor
+from nlos_localization.measurements.moving_anchor import MovingAnchorSensor
 from nlos_localization.measurements.registry import kind_of, sensor_kinds
 from nlos_localization.settings import Settings
 from nlos_localization.site.anchors import Site
@@ -48,9 +49,9 @@ class Localizer:
     ) -> None:
         self.settings = Settings(settings)
         if not anchors:
-            from nlos_localization.io.anchors import anchors_from_settings
+            from nlos_localization.io.anchors import anchors_from_settings, with_orientations
 
-            anchors = anchors_from_settings(self.settings)
+            anchors, self.settings = anchors_from_settings(self.settings), with_orientations(self.settings)
         self.anchors = checked_anchors(anchors) if anchors or not needs_no_anchors(self.settings) else {}
         if self.settings["floor_plan_file"] or self.settings["site_map_file"]:
             from nlos_localization.io.site_files import floor_plan_from_settings, site_map_from_settings
@@ -165,6 +166,7 @@ class Localizer:
             kind.record: Stream(self._new_sensor(kind), self._use) for kind in sensor_kinds()
         }
         clock, *others = streams = list(self._streams.values())
+        self._moving = next(each.sensor for each in streams if isinstance(each.sensor, MovingAnchorSensor))
         self._timeline = Timeline(self.settings, clock, others, self._follow_clock_step)
         self._supervisor = Supervisor(self.settings, self._site, self._keep_history, yaw)
         self._health = Health(self.settings, self._site, streams, self._supervisor)
@@ -190,11 +192,13 @@ class Localizer:
     def _use(self, sensor: Sensor, measurement: Measurement, report: LinkReport | None) -> None:
         if measurement.t >= self._next_review:
             self._review(measurement.t)
+        if self._moving.tracks and isinstance(measurement, Range) and measurement.anchor in self._moving.tracks:
+            measurement = self._moving.attach(measurement)
         if reason := sensor.check(measurement):
             sensor.counter.drop(reason, report)
         elif sensor.is_localizer:
             self.cross_check.add(measurement)
-        else:
+        elif sensor is not self._moving:
             if self.cross_check.is_active:
                 self.cross_check.add_other(sensor, measurement, report)
             self._supervisor.add(sensor, measurement, report)

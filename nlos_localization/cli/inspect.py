@@ -12,7 +12,7 @@ from typing import Any
 
 from nlos_localization.cli.options import add_input_arguments, overrides_from, print_notes
 from nlos_localization.core.errors import InputError
-from nlos_localization.io import input_checks
+from nlos_localization.io import aid_checks, input_checks
 from nlos_localization.io.bags import inspection
 from nlos_localization.io.bags.bag import Bag
 from nlos_localization.io.bags.input import BagInput
@@ -22,7 +22,7 @@ from nlos_localization.io.input_checks import Finding
 from nlos_localization.io.parameters import format_parameters, load_settings
 from nlos_localization.io.radios.listening import Listening
 from nlos_localization.io.radios.port import is_port
-from nlos_localization.measurements import Imu, Measurement, Odometry, Range, Sensor
+from nlos_localization.measurements import AnchorPosition, Angle, Imu, Measurement, Odometry, Range, Sensor
 from nlos_localization.measurements.registry import kind_of, sensor_kinds
 
 EXAMINED = 100_000  # measurements, from the start
@@ -69,7 +69,7 @@ def run(arguments: Namespace) -> None:
         source.note(*unused_poses(source.bag, source.settings, used))
     found += map(Finding, source.faults)
     found += _examine(source, measurements)
-    can_track = source.anchors or source.accept_positions()
+    can_track = source.anchors or source.accept_positions() or source.accept_moving_anchors()
     if can_track and not any(finding.remedy.keys() - overrides.keys() for finding in found):  # else misread
         found += input_checks.check_track(measurements[:TRACKED], source.anchors, source.settings)
     _comment("", *(f"Note: {note}" for note in source.notes if note not in source.faults), *[""] * bool(source.notes))
@@ -98,7 +98,11 @@ def _examine(source: RecordedSource, measurements: list[Measurement]) -> Iterato
     stand_ins = [kind for kind in kinds if kind.locates and kind.record is not Range]
     if ranges or not stand_ins:
         unit = source.driver().description["unit"] if isinstance(source, BagInput) and source.range_topics else None
-        yield from input_checks.check_ranges(ranges, source.anchors, source.settings, unit)
+        aids = by_record[Angle], {each.anchor for each in by_record[AnchorPosition]}
+        yield from input_checks.check_ranges(ranges, source.anchors, source.settings, unit, *aids)
+    _comment(*aid_checks.describe(by_record[Angle], by_record[AnchorPosition]))
+    yield from aid_checks.check_angles(by_record[Angle], source.anchors, source.settings)
+    yield from aid_checks.check_moving_anchors(by_record[AnchorPosition], ranges, source.settings)
     for kind in kinds:
         yield from input_checks.check_tags(kind.label or kind.name, by_record[kind.record], source.settings)
     for kind in stand_ins:
@@ -110,7 +114,7 @@ def _examine(source: RecordedSource, measurements: list[Measurement]) -> Iterato
 
 def _examine_anchors(kind: type[Sensor], samples: list[Measurement], source: RecordedSource) -> Iterator[Finding]:
     """Print how often each anchor, or each pair of them, is in the measurements of a kind other than ranges."""
-    if kind.needs_no_anchors():
+    if kind.needs_no_anchors() or kind.record is Angle:
         return
     fields = [name for name in ("anchor", "reference") if name in kind.record._fields]
     counts = Counter(tuple(getattr(sample, name) for name in fields) for sample in samples)

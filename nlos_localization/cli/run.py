@@ -89,11 +89,13 @@ def run(arguments: Namespace) -> int:
     measurements = options.progress(source.measurements(), source.size(), source.settings["filter"])
     log, blockage, recorder = WarningLog(localizer), _Blockage(), None
     if arguments.report:
+        from nlos_localization.evaluation.aids import AidLog
         from nlos_localization.evaluation.recorder import Recorder
         from nlos_localization.evaluation.report import write_report  # before the work: a library may be missing
         from nlos_localization.evaluation.summary import summarize
 
-        measurements, recorder = log.watch(measurements), Recorder()
+        aids = AidLog(source.anchors, source.settings)
+        measurements, recorder = log.watch(aids.watch(measurements)), Recorder()
     results = replay(localizer, measurements)
     if arguments.smooth:
         results = _smoothed(results, localizer)
@@ -124,7 +126,7 @@ def run(arguments: Namespace) -> int:
         summary = summarize(runs, truth, align=arguments.align)
         options.print_notes(summary.notes)
         title, plan = source.path.resolve().name, source.floor_plan()
-        write_report(arguments.report, title, source.anchors, runs, summary, source.notes, plan, source.faults)
+        write_report(arguments.report, title, source.anchors, runs, summary, source.notes, plan, source.faults, aids)
     written = ", ".join(str(path) for path in (arguments.out, arguments.links, arguments.report) if path)
     kind = "smoothed poses" if arguments.smooth else "poses"
     print(f"{poses:,} {kind} by {source.settings['filter']}: {written}", file=sys.stderr)

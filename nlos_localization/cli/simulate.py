@@ -17,7 +17,17 @@ from nlos_localization.core.setting import Setting
 from nlos_localization.io.input import BAG_SUFFIXES
 from nlos_localization.io.recording import write_recording
 from nlos_localization.io.tracks import Track
-from nlos_localization.measurements import Imu, MapPose, Measurement, Odometry, OdometryPose, Range, RangeDifference
+from nlos_localization.measurements import (
+    AnchorPosition,
+    Angle,
+    Imu,
+    MapPose,
+    Measurement,
+    Odometry,
+    OdometryPose,
+    Range,
+    RangeDifference,
+)
 from nlos_localization.simulation.simulator import OPTIONS, TRUTH_RATE, SimulationStep, Simulator
 
 _DURATION = Setting("duration", 60.0, "Simulated time, at most a day.", "s", 1.0, 86_400.0)
@@ -100,7 +110,7 @@ def _write_bag(path: Path, simulator: Simulator, steps: Iterable[SimulationStep]
             for item in heapq.merge(step.measurements, truths, key=itemgetter(0)):
                 if isinstance(item, Odometry):
                     bag.add(item, pose=next(odom_poses))
-                elif isinstance(item, (Range, RangeDifference, Imu, OdometryPose, MapPose)):
+                elif isinstance(item, (Range, RangeDifference, Imu, OdometryPose, MapPose, Angle, AnchorPosition)):
                     bag.add(item)
                 else:
                     bag.add_truth(*item)

@@ -25,3 +25,4 @@ class Observation:
     ends: tuple[Observation, Observation] | None = None  # of a difference: the links that add and that subtract
     nlos_flag: bool | None = None  # the radio's own opinion of the link
     power_gap: float | None = None  # dB by which the total power exceeds the first path's
+    anchor_variance: float | None = None  # m², of a moving anchor's place along the link; `variance` includes it

@@ -69,6 +69,16 @@ class State:
             self._processes[name] = variance, time, may_grow
         return self.blocks[name]
 
+    def pooled_process(self, pool: str, key: str, size: int, variance: float, time: float, most: int) -> slice:
+        """As `process`, with one for each key. Beyond `most` keys, the one that was used longest ago gives way."""
+        name = f"{pool}/{key}"
+        if name in self._processes:
+            self._processes[name] = self._processes.pop(name)  # so that they stand in the order of their use
+        elif len(members := [each for each in self._processes if each.startswith(f"{pool}/")]) >= most:
+            self._processes[name], self.blocks[name] = self._processes.pop(members[0]), self.blocks.pop(members[0])
+            self.replace(self.blocks[name], 0.0, variance * np.eye(size))
+        return self.process(name, size, variance, time)
+
     def forget_grown_errors(self) -> None:
         """Put the processes that may grow back to their priors."""
         for name, (variance, _, may_grow) in self._processes.items():

@@ -40,6 +40,15 @@ DROP_REASONS = {
         "the value is one that sensors send when they have no reading, such as zero",
         "Check that the sensor has a fix, and that it is within its reach",
     ),
+    "not_radians": Entry(
+        "the angle is too large to be in radians", "Head a table's column 'azimuth (deg)', or set driver.angle_unit"
+    ),
+    "anchor_pose_old": Entry(
+        "the moving anchor's last pose is over 2 s old",
+        "Check that its carrier publishes on moving_anchor.topic, and the network and the clocks",
+    ),
+    "bad_stddev": Entry("the stated error is negative or not finite", "Check the pose's covariance, or its stddev"),
+    "too_many_anchors": Entry("there are over 256 moving anchors", "Check the ids, or narrow moving_anchor.topic"),
     "duplicate": Entry("the same measurement came before", "Look for two publishers or relays of the topic"),
     "unknown_anchor": Entry("the anchor is not configured", "Add it to the anchors, spelt as the driver does"),
     "other_tag": Entry("the tag is not in tags.ids", "If it is on this robot, add it to tags.ids"),
@@ -63,6 +72,14 @@ PROBLEMS = {
     "anchor_frozen": Entry(
         "Anchor {anchor} keeps reading exactly {value}, so its readings are dropped",
         "Check that it answers, and restart it or the driver",
+    ),
+    "angle_disagrees": Entry(
+        "The {angle} on the link to anchor {anchor} keeps reading {size:+.0f}° from the track",
+        "Check the roll, pitch and yaw of {radio}, and the angle's sign; or the signal comes by a reflection",
+    ),
+    "anchor_track_disagrees": Entry(
+        "Moving anchor {anchor} keeps reading {size:.2f} m nearer than its pose has it, which no blocked link does",
+        "Check its carrier's localizer, that both use one map frame, and its place on the carrier",
     ),
     "anchor_misplaced": Entry(
         "Anchor {anchor} {sign}",

@@ -9,6 +9,7 @@ import numpy as np
 
 from nlos_localization.core.arrays import Array, Vector3
 from nlos_localization.core.errors import InputError
+from nlos_localization.measurements.moving_anchor import expects_moving_anchors
 from nlos_localization.measurements.registry import sensor_kinds
 from nlos_localization.settings import declaration
 
@@ -20,7 +21,7 @@ _LARGEST_VARIANCE = 1e12
 def needs_no_anchors(settings: Mapping[str, Any]) -> bool:
     """Whether a sensor that locates without them has been asked for: switched on by name, or given a topic."""
     names = [f"{kind.name}.{key}" for kind in sensor_kinds() if kind.needs_no_anchors() for key in ("enabled", "topic")]
-    return any(name in settings and settings[name] for name in names)
+    return any(name in settings and settings[name] for name in names) or expects_moving_anchors(settings)
 
 
 def checked_anchors(anchors: Mapping[str, Sequence[float]]) -> dict[str, Vector3]:

@@ -19,7 +19,9 @@ from nlos_localization.engine.site_fit import SiteFit
 from nlos_localization.engine.supervisor import Supervisor
 from nlos_localization.engine.timeline import Stream
 from nlos_localization.measurements import Sensor
+from nlos_localization.measurements.angle import has_orientations
 from nlos_localization.measurements.imu import ImuSensor
+from nlos_localization.measurements.moving_anchor import MovingAnchorSensor
 from nlos_localization.measurements.range import RangeSensor
 from nlos_localization.settings import Settings
 from nlos_localization.site.anchors import Site
@@ -47,10 +49,13 @@ class Health:
         self._timeout: float = settings["sensor_timeout"]
         self._grace = _GRACE * self._timeout
         self._monitor = AnchorMonitor(settings, site.positions, self._is_walled_off)
+        self._moving = next(each.sensor for each in streams if isinstance(each.sensor, MovingAnchorSensor)).tracks
+        self._moving_monitor = AnchorMonitor(settings, {})  # it is shown no pose, and so asks for no position
         self.site_fit = SiteFit(site, settings["range_stddev"])
         self.site_fit.follow_plan()
         self._expected = {"range"} | {name.partition(".")[0] for name in settings}  # inputs that the user has set up
         self._expected -= {stream.sensor.name for stream in streams if not stream.sensor.enabled}
+        self._expects_angles = has_orientations(settings)
         self._began = math.inf
         self.used = -math.inf  # the stamp of the last range that was used, or of what stands in for one
         self._flow_start = self._flow_end = -math.inf  # of the latest unbroken run of ranges through the tracker
@@ -60,11 +65,11 @@ class Health:
 
     def note(self, report: LinkReport) -> None:
         """Take a report that the tracker has completed."""
-        t = report.t
+        t, is_moving = report.t, report.anchor in self._moving
         if report.status == "used":
             self.used = t
             priors, tracker = self._site.priors, self._supervisor.tracker
-            if (priors.site_map or priors.floor_plan) and (state := tracker.state):
+            if (priors.site_map or priors.floor_plan) and not is_moving and (state := tracker.state):
                 for link in filter(None, (report, report.reference)):
                     # An error that comes on slowly hides in the offset that the filter learns for the link.
                     offset = tracker.reviewed_errors.anchor_offsets.get(link.anchor, 0.0) if priors.site_map else 0.0
@@ -74,7 +79,7 @@ class Health:
         if abs(t - self._flow_end) > self._grace:
             self._flow_start = t
         self._flow_end = t
-        self._monitor.note(report)
+        (self._moving_monitor if is_moving else self._monitor).note(report)
         if report.reference:
             self._monitor.note(report.reference)
 
@@ -87,6 +92,7 @@ class Health:
 
     def clock_went_back(self, t: float, jump: float) -> None:
         self._monitor.forget()
+        self._moving_monitor.forget()
         self.next_review, self._began, self.used = -math.inf, t, -math.inf
         self._restarts = self._supervisor.restarts
         self._events = {"clock_jump": (t, problem("clock_jump", jump=jump))}
@@ -118,6 +124,7 @@ class Health:
             self._slope.review(t, self._speed(), self._imu.take_means())
         unexplained = None if tracker.findings.uncalibrated else tracker.offsets()
         self._monitor.review(t, self._supervisor.reviewed_pose, unexplained)
+        self._moving_monitor.review(t, None)
         for found in self._new_events():
             self._events[found.code] = (t, found)
         self._restarts, self._failures = self._supervisor.restarts, self._supervisor.failures
@@ -128,6 +135,7 @@ class Health:
         tracker = self._supervisor.tracker
         found, offsets = self._anchor_problems(), tracker.offsets()
         anchors = {name: self._monitor.status(name, t, offsets, found.get(name)) for name in self._site.anchors}
+        anchors |= {name: self._moving_monitor.status(name, t, offsets, found.get(name)) for name in self._moving}
         inputs = {}
         for name, stream in self._streams.items():
             counter = stream.counter
@@ -175,6 +183,7 @@ class Health:
         sensors = [stream.sensor for stream in self._streams.values() if stream.sensor.repeats.channels]
         frozen = [each for sensor in sensors for each in sensor.frozen_anchors().items()]
         found = self._monitor.problems() | self._supervisor.tracker.findings.of_anchors() | self.site_fit.of_anchors()
+        found = self._supervisor.tracker.triangulator.problems() | found
         return found | {name: problem("anchor_frozen", anchor=name, value=at) for name, at in frozen}
 
     def _input_problems(self, name: str, t: float) -> Iterator[Problem]:
@@ -216,7 +225,7 @@ class Health:
         tracker = self._supervisor.tracker
         if t - self._flow_end <= self._timeout and self._flow_end - self._flow_start > self._grace:
             in_view = len(self._monitor.in_view(t - self._grace))
-            if in_view < 3:
+            if in_view + tracker.triangulator.stands_for_anchors(t) < 3:
                 yield problem("too_few_anchors", count=in_view)
             elif self._monitor.ranges_disagree and not self._ranges.misfit:
                 yield problem("ranges_disagree")
@@ -224,10 +233,13 @@ class Health:
             yield problem("no_fix", count=len(heard))
         if tracker.motion_model and self._timeout < t - self.used < math.inf:
             yield problem("blind", quiet=t - self.used)
-        of_site = {"flat_geometry": tracker.height_unobservable, "line_geometry": self._site.in_line}
+        in_line = self._site.in_line and not tracker.triangulator.stands_for_anchors(t)
+        awaits_angles = self._expects_angles and not tracker.motion_model
+        of_site = {"flat_geometry": tracker.height_unobservable and not awaits_angles, "line_geometry": in_line}
         yield from (problem(code) for code, holds in of_site.items() if holds)
         if not self._ranges.misfit:
             explained = of_site | {"uncalibrated": self._slope.ever_sloped}
+            explained["ambiguous_position"] = tracker.triangulator.confirms_track
             yield from (found for found in tracker.findings.of_filter() if not explained.get(found.code))
         yield from self.site_fit.problems()
         if self._site.coincident:

@@ -15,11 +15,13 @@ from nlos_localization.core.blocks import Z
 from nlos_localization.core.constants import constants_of
 from nlos_localization.engine.hypotheses.hypothesis import Assumptions
 from nlos_localization.engine.positions import PositionMonitor
+from nlos_localization.engine.triangulator import Triangulator
 from nlos_localization.filters.state_filter import LONGEST_SCALED, RangeErrors
 from nlos_localization.geolocation.height import HeightPrior
 from nlos_localization.geolocation.multilateration import Fix, Multilateration
 from nlos_localization.geolocation.pseudoranges import Pseudoranges, connected, pseudoranges
 from nlos_localization.geolocation.site_likelihood import SiteLikelihood
+from nlos_localization.geolocation.triangulation import Distance
 from nlos_localization.noise.range_error import RangeErrorDensity
 from nlos_localization.site.anchors import Site
 
@@ -56,9 +58,12 @@ class Initializer:
         self.is_relative = False  # the anchors in view are those of differences
         self.positions = PositionMonitor(float(places[0, Z]))
         self.hear_position = self.positions.hear
+        self.triangulator = Triangulator(self._ranging)
+        self.hear_angle, self.hear_moving = self.triangulator.hear_angle, self.triangulator.hear_moving
         self.restart()
 
     def restart(self) -> None:
+        self.triangulator.restart()
         self._repeats, self._began = 0, math.inf
         self._answered: set[str] = set()
 
@@ -76,10 +81,12 @@ class Initializer:
     def forget_height(self) -> None:
         self._measured_height = -math.inf, 0.0
 
-    def first_fixes(self, t: float, errors: RangeErrors, assumes: Assumptions) -> list[Fix]:
+    def first_fixes(
+        self, t: float, errors: RangeErrors, assumes: Assumptions, yaw: tuple[float, float] | None = None
+    ) -> list[Fix]:
         """Once every anchor in view has answered; with too few for a position, by another sensor's fixes."""
         names = self.in_view(t)
-        if len(names) < 3 and (fix := self.positions.fix(t)):
+        if len(names) < 3 and (fix := self.positions.fix(t) or self.triangulator.first_fix(t, yaw)):
             return [fix]
         if not names:
             return []
@@ -138,6 +145,14 @@ class Initializer:
         if site.side_is_a_guess and min(heights) > 0.0:
             barriers.append((_UNDERGROUND, -1.0, -math.log(self._constants.bank.underground)))
         return HeightPrior(site.height_among(names), site.height_stddev, tuple(barriers))
+
+    def _ranging(self, t: float, sighted: list[str]) -> tuple[list[tuple[float, Distance]], HeightPrior | None]:
+        """For the Triangulator: the fixed anchors' ranges with their stamps, and the height if anything shows it."""
+        names = _of_late(self._ranges, t)[:_MOST_ANCHORS]
+        latest = ((self._site.anchors[name], *_typical(self._ranges[name])) for name in names)
+        ranges = [(stamp, Distance(place, value, self._stddev)) for place, value, stamp in latest]
+        is_known = names or sighted or self._height is not None or self.has_height(t)
+        return ranges, self.height(t, names + sighted) if is_known else None
 
     def multilateration(
         self, t: float, names: list[str], velocity: Array, errors: RangeErrors, assumes: Assumptions = _AS_CONFIGURED

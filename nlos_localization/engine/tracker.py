@@ -75,6 +75,7 @@ class Tracker:
         self.has_rivals = self._filter.hypotheses > 1
         spread = self._constants.bank.fix_error if self.has_rivals else _LONE_FIX_ERROR
         self._initializer = Initializer(site, settings, self._predictor.tags, spread)
+        self.triangulator = self._initializer.triangulator
         self.agreement = AgreementMonitor(self._initializer)
         self._manager = HypothesisManager(settings, site, self._filter, self._predictor, self._initializer)
         self._bank, self.findings = self._manager.bank, self._manager.findings
@@ -128,7 +129,7 @@ class Tracker:
 
     @property
     def height_unobservable(self) -> bool:
-        by_ranges = self._initializer.positions.is_silent
+        by_ranges = self._initializer.positions.is_silent and not self.triangulator.has_elevation(self._last_observed)
         return (
             by_ranges and self._site.flat and not self._flat and not self._initializer.has_height(self._last_observed)
         )
@@ -168,8 +169,10 @@ class Tracker:
         sensor.tell(measurement, self._initializer)
         if sensor.locates:
             self._last_observed = t
-            if self._searching and (fixes := self._initializer.first_fixes(t, self.range_errors(), self.assumptions())):
-                self._start_at(t, fixes)
+            if self._searching:
+                yaw = self._yaw() or self.initial_yaw
+                if fixes := self._initializer.first_fixes(t, self.range_errors(), self.assumptions(), yaw):
+                    self._start_at(t, fixes)
         if not self._bank.hypotheses:
             report.status = "starting"
             return
@@ -262,7 +265,7 @@ class Tracker:
         margin = self._manager.margin
         stamp, t = t, t + self._latency
         leading = estimate(self.state, t, self._site.origin, self._flat, margin, self._direction, self._held_yaw)
-        spread = self._initializer.positions.spread
+        spread = self._initializer.positions.spread + self.triangulator.spread
         variance = largest_level_variance(leading.pose_covariance[POSITION, POSITION] + spread)
         integrity = Integrity(protection_level(variance, ()), leading.heading_known)
         if rivals := self._bank.rivals:
@@ -426,11 +429,10 @@ class Tracker:
 
     def _review(self, state: State, controls: Controls) -> None:
         dt, self._last_check = self._last_observed - self._last_check, self._last_observed
-        positions = self._initializer.positions
         if by_ranges := self.agreement.review(state):
             self._forget_misleading_input(state)
             self._start_at(state.t, [by_ranges])
-        elif (fix := positions.fix_if_diverged(state)) and not self._initializer.in_view(state.t):
+        elif fix := self._fix_if_diverged(state):
             self._start_at(state.t, [fix])
         elif self._monitor is None:
             if self._manager.review(self._last_observed, dt, controls):
@@ -442,6 +444,14 @@ class Tracker:
                 self._doubts.append((state.t, self._manager.margin, self._bank.spread()))
         elif fix := self._monitor.relocalize_if_diverged(state, self.range_errors()):
             self._start_at(state.t, [fix])
+
+    def _fix_if_diverged(self, state: State) -> Fix | None:
+        """Where a sensor other than the fixed anchors' ranges has kept putting the tags, if that is off the track."""
+        if (fix := self._initializer.positions.fix_if_diverged(state)) and not self._initializer.in_view(state.t):
+            return fix
+        if not self.triangulator.is_in_use:
+            return None
+        return self.triangulator.fix_if_diverged(state, len(self._initializer.in_view(state.t)) >= 3)
 
     def _forget_misleading_input(self, state: State) -> None:
         """A sensor has led the track astray, and the ranges' learnt offsets have taken up the difference."""

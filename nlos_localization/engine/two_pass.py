@@ -144,7 +144,7 @@ class TwoPassSmoother:
             value, distance = observation.value, observation.expected
             at_the_time[row] = value - calibrations.clear_range(as_read.t, as_read.anchor, distance)
             final[row] = value - calibrations.clear_range(math.inf, as_read.anchor, distance)
-            variances[row] = spreads[index] + observation.mapped_variance
+            variances[row] = spreads[index] + observation.mapped_variance + (observation.anchor_variance or 0.0)
             mapped_biases[row] = observation.mapped_bias or 0.0
         residuals = Residuals(self._stamps, self._links, final, variances)
         return residuals._replace(value=at_the_time), residuals, mapped_biases

@@ -10,6 +10,7 @@ import numpy as np
 from plotly.offline import get_plotlyjs
 
 from nlos_localization.evaluation import page
+from nlos_localization.evaluation.aids import AidLog
 from nlos_localization.evaluation.page import sections
 from nlos_localization.evaluation.page.data import page_data
 from nlos_localization.evaluation.page.time_axis import TimeAxis
@@ -32,11 +33,13 @@ def write_report(
     notes: Sequence[str] = (),
     plan: FloorPlan | None = None,
     faults: Sequence[str] = (),
+    aids: AidLog | None = None,
 ) -> None:
     """`runs` are by the filter's name. `notes` inform, and `faults` ask the user to act; both are shown at the top."""
     axis = TimeAxis(runs.values())
     warnings = {name: warning_rows(run.warnings, _ALL_WARNING_SPANS // len(runs)) for name, run in runs.items()}
     script = "\n".join(_resource(f"{name}.js") for name in _SCRIPTS)
+    data = page_data(anchors, runs, summary, warnings, plan, axis, aids.ways() if aids else {})
     parts = [
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
@@ -48,7 +51,8 @@ def write_report(
         sections.warning_list(warnings, axis),
         _resource("plots.html"),
         sections.anchor_tables(anchors, runs),
-        f'<script type="application/json" id="data">{page_data(anchors, runs, summary, warnings, plan, axis)}</script>',
+        sections.angle_table(aids.angle_fits(next(iter(runs.values()))) if aids else []),
+        f'<script type="application/json" id="data">{data}</script>',
         f'<script>{get_plotlyjs()}</script><script type="module">{script}</script>',
         "</body></html>\n",
     ]

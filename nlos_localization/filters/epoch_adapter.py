@@ -51,7 +51,7 @@ class EpochAdapter(StateFilter):
         state.memory = {tag: _OpenEpoch(instantiate(self._kind, self.settings)) for tag in state.kinematics.arms}
 
     def update(self, state: State, observation: Observation, report: LinkReport) -> None:
-        if observation.link is None:
+        if observation.link is None or observation.anchor_variance is not None:  # an epoch's anchors are exact
             gated_update(state, observation, report, _GATE)
             return
         tag, anchor = observation.link

@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from nlos_localization.core.arrays import Vector3
-from nlos_localization.core.columns import LENGTH, XYZ, Column
+from nlos_localization.core.columns import ANGLE, LENGTH, XYZ, Column
 from nlos_localization.core.errors import InputError
 from nlos_localization.io.atomic import atomic_text
 from nlos_localization.io.columns import place_columns
@@ -31,6 +31,8 @@ MAX_COORDINATE = 1e8  # m
 
 _UNKNOWN_COORDINATE = 99999.0
 _COLUMNS = (Column("id", kind=str, aliases=("anchor", "anchor_id", "name")), *XYZ)
+_RPY = tuple(Column(name, ANGLE, required=False) for name in ("roll", "pitch", "yaw"))
+_LARGEST_ANGLE = 6.3  # rad
 _SUMMARIES, _ROUNDING = ("total", "sum", "average", "mean"), 0.05  # a spreadsheet's last row; m
 _POSITION_KEYS = "coordinates", "coords", "pos", "location", "xyz", "translation", "pose"
 _OWN_ID = Column("id", kind=str, aliases=("anchor_id",))
@@ -53,6 +55,38 @@ def anchors_from_settings(settings: Settings) -> Anchors:
     if settings["anchors_file"]:
         return read_anchors(expanded(settings["anchors_file"]))
     return _checked(_listed_entries(settings, "anchors.ids"))
+
+
+def with_orientations(settings: Settings, path: Path | str | None = None, are_needed: bool = False) -> Settings:
+    """The settings, with anchors.<id>.rpy from the columns roll, pitch and yaw of a table: by default, anchors_file.
+
+    An anchor whose three cells are empty gets none. What the settings give goes first. Columns that cannot be read
+    are an error only if angles need them, as a table may have them for another purpose.
+    """
+    file = path or settings["anchors_file"] and expanded(settings["anchors_file"])
+    if not file or Path(file).suffix.lower() in _YAML_SUFFIXES:
+        return settings
+    try:
+        found = dict(_orientations(Path(file)))
+    except InputError as error:
+        if settings["angle.enabled"] and (are_needed or settings["angle.topic"]):
+            raise
+        _log.warning("the anchors' orientations are not read: %s", error)
+        return settings
+    return Settings({**{f"anchors.{name}.rpy": rpy for name, rpy in found.items()}, **settings})
+
+
+def _orientations(path: Path) -> Iterator[tuple[str, list[float]]]:
+    for chunk in Table(path, (_COLUMNS[0], *_RPY)).chunks():
+        for row, (line, name) in enumerate(zip(chunk["line"], chunk["id"])):
+            angles = [chunk[column.name][row] if column.name in chunk else math.nan for column in _RPY]
+            if any(abs(angle) > _LARGEST_ANGLE for angle in angles):
+                raise InputError(
+                    f"{path}, line {line}: the roll, pitch and yaw of anchor '{name}' must be in radians: "
+                    "for degrees, head the columns as in 'yaw (deg)'"
+                )
+            if not all(map(math.isnan, angles)):
+                yield name, [0.0 if math.isnan(angle) else angle for angle in angles]
 
 
 def distinct(positions: dict[str, Vector3]) -> Anchors:

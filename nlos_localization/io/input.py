@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from nlos_localization.core.errors import InputError
-from nlos_localization.io.anchors import Anchors, anchors_from_settings, read_anchors
+from nlos_localization.io.anchors import Anchors, anchors_from_settings, read_anchors, with_orientations
 from nlos_localization.io.near_names import near_names
 from nlos_localization.io.parameters import ParameterFiles, load_settings, named_files, parameter_files
 from nlos_localization.io.paths import expanded, resolved
@@ -58,7 +58,7 @@ def open_input(
     if not bag and path.is_file() and is_recording(path.parent):
         source.note(f"only {path.name} is read: for the other files beside it, give their folder")
     if need_anchors:
-        if not source.anchors and not source.accept_positions():
+        if not source.anchors and not source.accept_positions() and not source.accept_moving_anchors():
             raise InputError(f"{path} does not say where the anchors are: give --anchors FILE, with columns id,x,y,z")
         source.check_ids()
     return source
@@ -84,4 +84,4 @@ def read_setup(
                 "%s is not read, as %s", own, "--anchors is given" if anchors else "the parameters have anchors"
             )
     files = [path, *named_files(settings), *params, *([Path(anchors)] if anchors else [])]
-    return settings, positions, files
+    return with_orientations(settings, anchors, are_needed=bool(member(path, "angles.csv"))), positions, files

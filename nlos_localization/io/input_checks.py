@@ -16,7 +16,7 @@ from nlos_localization.core.rotations import from_rpy, to_matrix
 from nlos_localization.io.anchors import Anchors
 from nlos_localization.io.ids import listed, natural_order
 from nlos_localization.localizer import Localizer
-from nlos_localization.measurements import Imu, Measurement, Odometry, Range
+from nlos_localization.measurements import Angle, Imu, Measurement, Odometry, Range
 from nlos_localization.settings import Settings
 
 _LONGEST_USUAL_RANGE = 150.0  # m
@@ -41,6 +41,10 @@ _SHOWN_BY_A_TRACK = (
     "input_frozen",
     "anchor_frozen",
     "no_reading",
+    "angle_disagrees",
+    "anchor_track_disagrees",
+    "anchor_pose_old",
+    "bad_stddev",
 )
 _ACCELERATION_UNITS = {unit: ACCELERATION[unit] for unit in ("g", "mg")}
 
@@ -83,14 +87,22 @@ def by_anchor(ranges: Sequence[Range]) -> dict[str, list[Range]]:
     return {name: groups[name] for name in sorted(groups, key=natural_order)}
 
 
-def check_ranges(ranges: Sequence[Range], anchors: Anchors, settings: Settings, unit: str | None) -> Iterator[Finding]:
-    """`unit` is the one that the driver's description gives; None for a table."""
+def check_ranges(
+    ranges: Sequence[Range],
+    anchors: Anchors,
+    settings: Settings,
+    unit: str | None,
+    angles: Collection[Angle] = (),
+    moving: Collection[str] = (),
+) -> Iterator[Finding]:
+    """`unit` is the one that the driver's description gives; None for a table. `moving` are the moving anchors."""
     groups = by_anchor(ranges)
     if not groups:
         yield Finding("ranges: there is no valid one")
         return
     yield from check_unit(float(np.median([r.range for group in groups.values() for r in group])), anchors, unit)
-    yield from check_heard(groups, anchors)
+    if fixed := [name for name in groups if name not in moving or name in anchors]:
+        yield from check_heard(fixed, anchors, needs_three=len(groups) < 3 and not angles)
     if frozen := [name for name, group in groups.items() if len(group) > 20 and len({r.range for r in group}) == 1]:
         yield Finding(f"ranges: those to {listed(frozen)} never change, so the driver may be repeating an old value")
 

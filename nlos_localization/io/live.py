@@ -17,6 +17,7 @@ from nlos_localization.io.anchors import Anchors
 from nlos_localization.io.site_files import floor_plan_from_settings, site_map_from_settings
 from nlos_localization.localizer import Localizer
 from nlos_localization.measurements import Measurement
+from nlos_localization.measurements.moving_anchor import expects_moving_anchors
 from nlos_localization.measurements.registry import kind_of
 from nlos_localization.settings import Settings
 from nlos_localization.site.floor_plan import FloorPlan
@@ -30,7 +31,7 @@ class LiveLocalizer:
         self._given, self.anchors = settings, anchors
         self._settings = settings
         self.floor_plan, self.site_map = floor_plan_from_settings(settings), site_map_from_settings(settings)
-        self.localizer = self._new_localizer(anchors, settings) if anchors else None
+        self.localizer = self._new_localizer(anchors, settings) if anchors or expects_moving_anchors(settings) else None
         self.follower: Callable[[Localizer, list[LinkReport]], None] | None = None  # is shown each measurement's result
         self._pose: tuple[Vector3, float, Array] | None = None  # given, and not yet made a fix of
         self._checkpoint: Checkpoint | None = None  # likewise

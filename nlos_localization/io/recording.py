@@ -25,7 +25,7 @@ from nlos_localization.io.source import RecordedSource, member, only_located
 from nlos_localization.io.stamps import quantile
 from nlos_localization.io.tables import Table, format_row
 from nlos_localization.io.tracks import Track, read_track, write_truth
-from nlos_localization.measurements import Measurement, Position, Range, Sensor
+from nlos_localization.measurements import AnchorPosition, Measurement, Position, Range, Sensor
 from nlos_localization.measurements.registry import kind_of, sensor_kinds
 from nlos_localization.settings import Settings
 from nlos_localization.site.floor_plan import FloorPlan
@@ -60,13 +60,18 @@ class Recording(RecordedSource):
 
     def measurements(self) -> Iterator[Measurement]:
         # Controls come first, so that the motion up to an observation's stamp is known when it is used.
-        return self._merged(sorted(self._tables, key=lambda kind: not kind.is_control))
+        # So do the moving anchors' positions.
+        first = [kind for kind in self._tables if kind.is_control or kind.record is AnchorPosition]
+        return self._merged([*first, *(kind for kind in self._tables if kind not in first)])
 
     def ranges(self) -> Iterator[Range]:
         return (each for each in self.located() if isinstance(each, Range))
 
     def located(self) -> Iterator[Measurement]:
         return only_located(self._merged([kind for kind in self._tables if kind.locates]))
+
+    def records(self, kind: type[Sensor]) -> Iterator[Measurement]:
+        return self._records(kind) if kind in self._tables else iter(())
 
     def size(self) -> int:
         rows = sum(table.estimated_rows() for table in self._tables.values())

@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -16,10 +17,13 @@ from nlos_localization.io.ids import mismatch
 from nlos_localization.io.paths import expanded, resolved
 from nlos_localization.io.tracks import Track
 from nlos_localization.localizer import Localizer
-from nlos_localization.measurements import Measurement, Range
+from nlos_localization.measurements import Measurement, Range, Sensor
+from nlos_localization.measurements.moving_anchor import MovingAnchorSensor
 from nlos_localization.measurements.registry import kind_of
 from nlos_localization.settings import Settings
 from nlos_localization.site.floor_plan import FloorPlan
+
+_START = 20_000  # measurements
 
 
 def member(folder: Path, *names: str) -> Path | None:
@@ -104,6 +108,10 @@ class RecordedSource(ABC):
     def ranges(self) -> Iterator[Range]:
         return (measurement for measurement in self.measurements() if isinstance(measurement, Range))
 
+    def records(self, kind: type[Sensor]) -> Iterator[Measurement]:
+        """Those of one kind's own table or topics."""
+        return iter(())
+
     def located(self) -> Iterator[Measurement]:
         """The measurements that give a position by themselves: ranges, differences, positions and the like."""
         return only_located(self.measurements())
@@ -119,6 +127,18 @@ class RecordedSource(ABC):
         self.settings = Settings({f"{kind.name}.enabled": True, **self.settings})
         return True
 
+    def accept_moving_anchors(self) -> bool:
+        """Whether it has any, in which case there need be no fixed ones."""
+        if self.moving_anchors:
+            self.settings = Settings({"moving_anchor.enabled": True, **self.settings})
+        return bool(self.moving_anchors)
+
+    @cached_property
+    def moving_anchors(self) -> list[str]:
+        """The ids of those near its start."""
+        start = islice(self.records(MovingAnchorSensor), _START)
+        return list(dict.fromkeys(each.anchor for each in start))
+
     def check_ids(self) -> None:
         """Refuse an input in which no range is from a configured tag to a configured anchor."""
         tags = self.settings["tags.ids"]
@@ -126,7 +146,7 @@ class RecordedSource(ABC):
         tags_seen: dict[str, None] = {}
         for reading in self.located():
             anchor, tag = getattr(reading, "anchor", None), getattr(reading, "tag", None)
-            if anchor is not None and anchor not in self.anchors:
+            if anchor is not None and anchor not in self.anchors and anchor not in self.moving_anchors:
                 seen, name = anchors_seen, anchor
             elif tags and tag is not None and tag not in tags:
                 seen, name = tags_seen, tag

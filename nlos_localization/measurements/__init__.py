@@ -7,12 +7,14 @@ from nlos_localization.core.columns import ANGLE, LENGTH, Column, T
 from nlos_localization.core.observation import Observation
 from nlos_localization.core.setting import Setting
 from nlos_localization.diagnostics.status import Problem
+from nlos_localization.measurements.angle import Angle, AngleSensor
 from nlos_localization.measurements.base import Measurement, PositionFix, Sensor
 from nlos_localization.measurements.difference import DifferenceSensor, RangeDifference
 from nlos_localization.measurements.height import Height, HeightSensor
 from nlos_localization.measurements.imu import Imu, ImuSensor
 from nlos_localization.measurements.map_pose import MapPose, MapPoseSensor
 from nlos_localization.measurements.messages import Topic
+from nlos_localization.measurements.moving_anchor import AnchorPosition, MovingAnchorSensor
 from nlos_localization.measurements.odometry import Odometry, OdometrySensor
 from nlos_localization.measurements.pose import OdometryPose, PoseSensor
 from nlos_localization.measurements.position import Position, PositionSensor
@@ -28,12 +30,16 @@ SENSORS: list[type[Sensor]] = [
     HeightSensor,
     PoseSensor,
     MapPoseSensor,
+    AngleSensor,
+    MovingAnchorSensor,
 ]
 
 __all__ = [
     "ANGLE",
     "LENGTH",
     "SENSORS",
+    "AnchorPosition",
+    "Angle",
     "Column",
     "Height",
     "Imu",

@@ -22,6 +22,7 @@ from nlos_localization.core.state import State
 from nlos_localization.diagnostics.catalogue import problem
 from nlos_localization.diagnostics.counters import NOTICE, InputCounter
 from nlos_localization.diagnostics.status import Problem
+from nlos_localization.geolocation.triangulation import Distance, Sighting
 from nlos_localization.measurements.ids import IdCheck
 from nlos_localization.measurements.messages import Topic
 from nlos_localization.measurements.repeats import Reading, ReadingMonitor, RepeatMonitor
@@ -49,6 +50,8 @@ class Listener(Protocol):
     def hear_difference(self, t: float, anchor: str, reference: str, value: float) -> None: ...
     def hear_position(self, t: float, x: float, y: float, z: float | None, stddev: float) -> None: ...
     def hear_height(self, t: float, z: float) -> None: ...
+    def hear_angle(self, t: float, anchor: str, sighting: Sighting) -> None: ...
+    def hear_moving(self, t: float, anchor: str, distance: Distance) -> None: ...
 
 
 class Sensor:

@@ -17,7 +17,9 @@ from nlos_localization.core.results import LinkReport
 from nlos_localization.core.state import State
 from nlos_localization.diagnostics.catalogue import problem
 from nlos_localization.diagnostics.status import Problem
+from nlos_localization.geolocation.triangulation import Distance
 from nlos_localization.measurements.base import Listener, Sensor
+from nlos_localization.measurements.moving_range import MovingRange, intersected
 from nlos_localization.measurements.repeats import RepeatMonitor
 from nlos_localization.site.anchors import Site
 from nlos_localization.site.parameters import DISAGREEMENT
@@ -67,6 +69,7 @@ class RangeSensor(Sensor):
         super().__init__(settings, site)
         self._anchors = anchors = site.anchors
         self._offsets, self._scales, self._priors = site.offsets, site.scales, site.priors
+        self._taken_off: Callable[[str], float] = lambda anchor: 0.0  # m, by `recalibrated`
         self._variance = settings["range_stddev"] ** 2
         self.nlos_odds = 1.0  # of the next range, where they are known in hindsight
         size = math.hypot(*(max(axis) - min(axis) for axis in zip(*anchors.values())))
@@ -103,17 +106,43 @@ class RangeSensor(Sensor):
     def recalibrated(self, offset: Callable[[str], float]) -> RangeSensor:
         """A copy that also takes these offsets off the calibrated ranges."""
         other = copy.copy(self)
+        other._taken_off = offset
         other._offsets = {name: given + self._scales[name] * offset(name) for name, given in self._offsets.items()}
         return other
 
     def calibrated(self, measurement: Range) -> float:
         return (measurement.range - self._offsets[measurement.anchor]) / self._scales[measurement.anchor]
 
-    def tell(self, measurement: Range, listener: Listener) -> None:
-        listener.hear(measurement.t, measurement.anchor, self.calibrated(measurement))
+    def tell(self, measurement: Range | MovingRange, listener: Listener) -> None:
+        if not isinstance(measurement, MovingRange):
+            listener.hear(measurement.t, measurement.anchor, self.calibrated(measurement))
+        elif place := measurement.place:
+            shared = math.sqrt(max(place.level_variance, place.vertical_variance))
+            stddev = math.sqrt(self._variance + place.extrapolation_variance + shared**2)
+            distance = Distance(place.position, self._calibrated_moving(measurement), stddev, shared)
+            listener.hear_moving(measurement.t, measurement.anchor, distance)
 
-    def observations(self, measurement: Range, state: State) -> Iterable[Observation]:
+    def observations(self, measurement: Range | MovingRange, state: State) -> Iterable[Observation]:
+        if isinstance(measurement, MovingRange):
+            return self._of_moving_anchor(measurement, state)
         return (self.observation(measurement, state),)
+
+    def _calibrated_moving(self, measurement: MovingRange) -> float:
+        offset = self.settings[f"moving_anchor.{measurement.anchor}.offset"]
+        return (measurement.range - offset) / self.settings["range_scale"] - self._taken_off(measurement.anchor)
+
+    def _of_moving_anchor(self, measurement: MovingRange, state: State) -> Iterator[Observation]:
+        """The floor plan and the site map say nothing of its link."""
+        t, anchor, _, tag, rx_power, fp_power, nlos_flag, place = measurement
+        assert place
+        tag = tag if tag in self.tags else self._first_tag
+        distance, jacobian = state.kinematics.predict_range(state.mean, tag, t - state.t, place.position)
+        value = self._calibrated_moving(measurement)
+        observation = Observation(t, value, distance, jacobian, self._variance, (tag, anchor), measurement)
+        observation.nlos_odds, observation.nlos_flag = self.nlos_odds, nlos_flag
+        observation.power_gap = None if rx_power is None or fp_power is None else rx_power - fp_power
+        observation.shadow = math.nan if self._priors.uses_plan else None
+        return intersected(observation, place, state)
 
     def observation(self, measurement: Range, state: State, use_map: bool = True) -> Observation:
         t, anchor = measurement.t, measurement.anchor
@@ -176,10 +205,13 @@ class RangeSensor(Sensor):
         """How ranges and layout keep failing to fit: "long", "short", "floor", or not at all."""
         return self._misfits[0] if self._misfits and self._misfits.count(self._misfits[0]) == 3 else ""
 
-    def check(self, measurement: Range) -> str:
+    def check(self, measurement: Range | MovingRange) -> str:
         """The checks of every kind, in their shortest form, as this runs for each range."""
         anchor, value, tag = measurement.anchor, measurement.range, measurement.tag
-        if anchor not in self._anchors and not self.ids.knows(anchor):
+        if isinstance(measurement, MovingRange):
+            if measurement.place is None:
+                return "anchor_pose_old"
+        elif anchor not in self._anchors and not self.ids.knows(anchor):
             return "unknown_anchor"
         if not 0.0 < value <= self.max_range:
             return "not_finite" if not math.isfinite(value) else "not_positive" if value <= 0.0 else "too_long"
@@ -190,6 +222,7 @@ class RangeSensor(Sensor):
     def review(self, t: float, driven: float) -> None:
         links = self.repeats.channels.items()
         fresh = {anchor: link.value for ((anchor,), _), link in links if t - link.newest < _FRESH}
+        fresh = {anchor: value for anchor, value in fresh.items() if anchor in self._anchors}
         self._misfits.append(self._triangle_test(fresh) or self._floor_test(fresh))
 
     def _triangle_test(self, fresh: Mapping[str, float]) -> str:

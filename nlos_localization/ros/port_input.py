@@ -19,6 +19,7 @@ from nlos_localization.io.radios.lines import LineParser, stamped
 from nlos_localization.io.radios.port import Port
 from nlos_localization.io.radios.starter import is_prompt
 from nlos_localization.measurements import Measurement
+from nlos_localization.measurements.moving_anchor import expects_moving_anchors
 from nlos_localization.ros.polling import Arrival, resolve
 from nlos_localization.ros.range_input import NO_ANCHORS
 from nlos_localization.settings import Settings
@@ -33,7 +34,7 @@ class PortInput:
 
     def __init__(self, node: Node, settings: Settings, anchors: Collection[str]) -> None:
         self._parser = LineParser(settings, anchors)
-        if not anchors and not self._parser.carries_anchors:
+        if not (anchors or self._parser.carries_anchors or expects_moving_anchors(settings)):
             raise InputError(NO_ANCHORS)
         topic = resolve(node, settings["driver.topic"] or DEFAULT_TOPIC, "driver.topic")
         self._lines = node.create_publisher(String, topic, 1000)

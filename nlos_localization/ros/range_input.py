@@ -17,6 +17,7 @@ from nlos_localization.io.anchors import Anchors
 from nlos_localization.io.drivers.driver import AnyDriver, make_driver
 from nlos_localization.io.drivers.topics import range_topics
 from nlos_localization.measurements import Measurement, Range
+from nlos_localization.measurements.moving_anchor import expects_moving_anchors
 from nlos_localization.ros.polling import Inbox, PolledClock, resolve
 from nlos_localization.settings import Settings
 
@@ -105,6 +106,8 @@ class RangeInput:
         if given := self._settings["driver.type"]:
             for topic in list(self._wanted):
                 self._subscribe(topic, given)
+        if expects_moving_anchors(self._settings) and not self._refusal:
+            return
         deadline = time.monotonic() + _DISCOVERY_TIME
         while not (self._anchors or self._topics or self._refusal):
             if time.monotonic() > deadline:

@@ -20,11 +20,21 @@ from nlos_localization.core.arrays import Vector3
 from nlos_localization.core.errors import InputError
 from nlos_localization.core.rotations import from_yaw
 from nlos_localization.io.radios.lines import difference_line
-from nlos_localization.measurements import Imu, MapPose, Odometry, OdometryPose, Range, RangeDifference
+from nlos_localization.measurements import (
+    AnchorPosition,
+    Angle,
+    Imu,
+    MapPose,
+    Odometry,
+    OdometryPose,
+    Range,
+    RangeDifference,
+)
 from nlos_localization.measurements.map_pose import MapPoseSensor
 from nlos_localization.ros.conversions import set_quaternion, set_vector, to_stamp, transform_message
 from nlos_localization.ros.outputs import LATCHED, TFMessage, frame
 from nlos_localization.ros.parameters import DECLARE_GIVEN, Parameters
+from nlos_localization.ros.simulated_aids import AidPublishers
 from nlos_localization.settings import declaration
 from nlos_localization.settings.node import SIMULATOR_NODE
 from nlos_localization.simulation.other_localizer import MAP_POSE_TOPIC
@@ -53,6 +63,8 @@ def sensor_messages(
     poses = iter(step.odom_poses)
     for measurement in step.measurements:
         message: Any
+        if isinstance(measurement, (Angle, AnchorPosition)):  # those are for AidPublishers
+            continue
         if isinstance(measurement, RangeDifference):
             yield String(data=difference_line(measurement._replace(t=epoch + measurement.t)))
             continue
@@ -139,6 +151,7 @@ class SimulatorNode(Node):
             self._sensors[PoseWithCovarianceStamped] = self.create_publisher(
                 PoseWithCovarianceStamped, MAP_POSE_TOPIC, LATCHED
             )
+        self._aids = AidPublishers(self, self._map)
         self._truth = self.create_publisher(PoseStamped, "~/truth", 100)
         self._tf = self.create_publisher(TFMessage, "/tf", 100) if TFMessage else None
         self._own_clock = self.create_publisher(Clock, "/clock", 10) if own_clock else None
@@ -171,6 +184,7 @@ class SimulatorNode(Node):
             self._own_clock.publish(Clock(clock=to_stamp(simulator.time)))
         else:
             step = simulator.step(min(time.time() - self._epoch, simulator.time + 1.0))
+        self._aids.publish(step.measurements, self._epoch)
         for message in sensor_messages(step, self._epoch, self._odom, self._base, self._pose_frame):
             if isinstance(message, PoseWithCovarianceStamped):
                 message.header.frame_id = self._map

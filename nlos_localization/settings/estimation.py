@@ -18,11 +18,15 @@ ESTIMATION = (
     Setting("anchors.ids", (), "The anchors, where they are listed as parameters."),
     Setting("anchors.<id>.position", (), "An anchor's position in the map frame.", "m", -1e8, 1e8, length=3),
     Setting("anchors.<id>.offset", 0.0, "Calibration: how much too long this anchor's ranges read.", "m", -1e3, 1e3),
+    Setting(
+        "anchors.<id>.rpy", (), "Roll, pitch and yaw of an anchor that measures angles.", "rad", -6.3, 6.3, length=3
+    ),
     Setting("floor_plan_file", "", "map_server's YAML file. Empty: the map topic, or a recording's map.yaml."),
     Setting("floor_plan.enabled", True, "Use the floor plan, if there is one, to tell which links are blocked."),
     Setting("site_map_file", "", "The range errors by place, as nlos-localization learn writes them."),
     Setting("tags.ids", (), "This robot's tags. Empty: one tag at the body's origin takes every range."),
     Setting("tags.<id>.position", _ORIGIN, "A tag's position in the body frame.", "m", -100.0, 100.0, length=3),
+    Setting("tags.<id>.rpy", (), "Roll, pitch and yaw of a tag that measures angles.", "rad", -6.3, 6.3, length=3),
     Setting("initial_pose.yaw", 0.0, "The heading at the first fix alone; needs its yaw_stddev.", "rad", -6.3, 6.3),
     Setting("initial_pose.yaw_stddev", 0.0, "Error of initial_pose.yaw. 0: the heading is unknown.", "rad", 0.0, 3.2),
     Setting(

@@ -14,6 +14,7 @@ from nlos_localization.core.arrays import Array, Vector3
 from nlos_localization.core.errors import InputError
 from nlos_localization.core.setting import Setting
 from nlos_localization.measurements import Imu, Measurement, Odometry, OdometryPose, Range, RangeDifference
+from nlos_localization.simulation.aids import CARRIER_TOPIC, SimulatedAngles, SimulatedCarriers
 from nlos_localization.simulation.floor_plan import floor_plan_of
 from nlos_localization.simulation.other_localizer import LOST_AT, MAP_POSE_TOPIC, SimulatedLocalizer, wrong_aisle
 from nlos_localization.simulation.radio import SimulatedRadio
@@ -29,6 +30,8 @@ OPTIONS = (
     Setting("radio", "ranges", "Ranges, or their differences to the first anchor heard.", choices=("ranges", "tdoa")),
     Setting("imu_rate", 100.0, "0: no IMU.", "Hz", 0.0, 5000.0),
     Setting("odom_rate", 20.0, "0: no wheel odometry. A drone has none.", "Hz", 0.0, 1000.0),
+    Setting("angles", "none", "Where each range's angles are measured.", choices=("none", "anchors", "robot")),
+    Setting("moving_anchors", 0, "How many other robots carry an anchor.", "", 0, 16),
     Setting("people", 4, "How many people walk about.", "", 0, 100),
     Setting("pose_rate", 0.0, "Poses of a visual or lidar odometry. 0: none.", "Hz", 0.0, 1000.0),
     Setting("pose_fault", "none", f"What befalls those poses after {FAULT_START:g} s.", choices=POSE_FAULTS),
@@ -95,6 +98,10 @@ class Simulator:
         self.has_poses = given["pose_rate"] > 0.0
         fault = wrong_aisle if given["amcl"] == "lost" else None
         self.amcl = None if given["amcl"] == "none" else SimulatedLocalizer(amcl, fault)
+        angles, carriers = (np.random.default_rng([given["seed"], part]) for part in (1, 2))
+        self._angles = None if given["angles"] == "none" else SimulatedAngles(site, given["angles"] == "robot", angles)
+        self._carriers = SimulatedCarriers(site, given["moving_anchors"], carriers) if given["moving_anchors"] else None
+        self._carrier_rate = given["range_rate"]
         self._tdoa = given["radio"] == "tdoa"
         range_rate = given["range_rate"] * (1 if self._tdoa else len(self.anchors)) * len(self.tags)
         self._rates = (
@@ -114,9 +121,11 @@ class Simulator:
     def settings(self) -> dict[str, Any]:
         """What a Localizer must be told of this robot."""
         positions = {f"tags.{tag}.position": list(position) for tag, position in self.tags.items()}
+        aids = self._angles.settings if self._angles else {}
+        aids |= {"moving_anchor.topic": CARRIER_TOPIC} if self._carriers else {}
         poses = {"pose.topic": POSE_TOPIC} if self.has_poses else {}
         amcl = {"map_pose.topic": MAP_POSE_TOPIC} if self.amcl else {}
-        return {"two_d_mode": self.on_ground, "tags.ids": list(self.tags), **positions, **poses, **amcl}
+        return {"two_d_mode": self.on_ground, "tags.ids": list(self.tags), **positions, **poses, **amcl, **aids}
 
     @property
     def floor_plan(self) -> FloorPlan:
@@ -145,10 +154,12 @@ class Simulator:
         ends = np.cumsum([len(tick) for tick in ticks])
         parts = (motion.rows(slice(end - len(tick), end)) for tick, end in zip(ticks, ends))
         at_ranges, at_imu, at_odom, at_poses, truth = parts
-        self.time = until
+        start, self.time = self.time, until
 
         ranges, blocked = self._differences(ticks[0], at_ranges) if self._tdoa else self._ranges(ticks[0], at_ranges)
         odometry, poses = self._odometry(at_odom)
+        if self._carriers:
+            ranges, blocked = self._with_carriers(self._carriers, start, ranges, blocked)
         measurements: list[Measurement] = [
             *self._imu_samples(at_imu),
             *odometry,
@@ -175,7 +186,17 @@ class Simulator:
         """The next `duration` seconds, all at once."""
         return joined(self.steps(duration))
 
-    def _ranges(self, ticks: Array, motion: Trajectory) -> tuple[list[Range], list[bool]]:
+    def _with_carriers(
+        self, carriers: SimulatedCarriers, start: float, readings: list[Any], blocked: list[bool]
+    ) -> tuple[list[Any], list[bool]]:
+        """The radio's readings and labels, with the moving anchors' since `start` among them."""
+        ticks = np.arange(_count(start, self._carrier_rate), _count(self.time, self._carrier_rate))
+        more, labels = carriers.measure(self.truth((ticks + 1) / self._carrier_rate), *next(iter(self.tags.items())))
+        stamps = [each.t for each in (*readings, *more) if isinstance(each, Range)]
+        return [*readings, *more], [label for _, label in sorted(zip(stamps, blocked + labels), key=itemgetter(0))]
+
+    def _ranges(self, ticks: Array, motion: Trajectory) -> tuple[list[Any], list[bool]]:
+        """The ranges, and after them any angles."""
         if not len(ticks):
             return [], []
         rounds, anchor = np.divmod(ticks, len(self.anchors))
@@ -186,7 +207,9 @@ class Simulator:
         anchor_ids, tag_ids = (np.array(list(ids), dtype=object) for ids in (self.anchors, self.tags))
         columns = (motion.t, anchor_ids[anchor], read.range, tag_ids[tag], read.rx_power, read.fp_power)
         ranges = list(map(Range, *(column[read.received].tolist() for column in columns)))
-        return ranges, read.blocked[read.received].tolist()
+        heard = (part[read.received] for part in (read.blocked, positions, motion.rotation))
+        angles = self._angles.measure(ranges, *heard) if self._angles else []
+        return [*ranges, *angles], read.blocked[read.received].tolist()
 
     def _differences(self, ticks: Array, motion: Trajectory) -> tuple[list[Any], list[bool]]:
         """All anchors hear one pulse."""
@@ -195,11 +218,12 @@ class Simulator:
         ranges, _ = self._ranges(
             ticks[each] * count + np.arange(len(each)) % count, Trajectory(*(part[each] for part in motion))
         )
-        for _, (first, *others) in groupby(ranges, itemgetter(0)):
+        angles = [each for each in ranges if not isinstance(each, Range)]
+        for _, (first, *others) in groupby(ranges[: len(ranges) - len(angles)], itemgetter(0)):
             differences += [
                 RangeDifference(first.t, one.anchor, first.anchor, one.range - first.range, one.tag) for one in others
             ]
-        return differences, []
+        return [*differences, *angles], []
 
     def _imu_samples(self, motion: Trajectory) -> list[Imu]:
         if not len(motion.t):

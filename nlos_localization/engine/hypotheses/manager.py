@@ -152,7 +152,9 @@ class HypothesisManager:
         leader = self.bank.leader
         anchors = tuple(sorted(self._site.anchors[leader.assumes.place_of(name)] for name in in_view))
         height_is_known = self._flat or self._site.priors.knows_height or self._initializer.has_height(leader.state.t)
-        return planes_of_symmetry(anchors, leader.position, height_is_known, _FLATNESS, _SYMMETRY * self._stddev)
+        planes = planes_of_symmetry(anchors, leader.position, height_is_known, _FLATNESS, _SYMMETRY * self._stddev)
+        rules_out = self._initializer.triangulator.rules_out_mirror
+        return [plane for plane in planes if not rules_out(plane, leader.state.t)]
 
     def _margin(self, in_view: list[str]) -> Margin:
         """What widens the leader's own covariance: equation (12)."""

@@ -6,6 +6,7 @@ import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from nlos_localization.core.arrays import Array
 from nlos_localization.evaluation import plots
 from nlos_localization.evaluation.page.links import link_data
 from nlos_localization.evaluation.page.poses import pose_data, score_data, truth_data
@@ -27,8 +28,9 @@ def page_data(
     warnings: Mapping[str, Sequence[WarningRow]],
     plan: FloorPlan | None,
     axis: TimeAxis,
+    ways: Mapping[str, Array],
 ) -> str:
-    """JSON that is safe inside a script element."""
+    """JSON that is safe inside a script element. `ways` are the moving anchors' rows of t, x and y."""
     most_poses = min(_MOST_POINTS, _ALL_POSES // len(runs))
     drawn = []
     for index, (name, run) in enumerate(runs.items()):
@@ -50,10 +52,16 @@ def page_data(
         "span": axis.shown(axis.span).tolist(),
         "origin": axis.origin,
         "anchors": [{"name": name, "x": place[0], "y": place[1]} for name, place in anchors.items()],
+        "movingAnchors": [_way_data(name, rows, axis) for name, rows in ways.items()],
         "plan": plots.floor_plan_image(plan) if plan else None,
         "runs": drawn,
     }
     return json.dumps(data, separators=(",", ":"), default=float).replace("<", "\\u003c")
+
+
+def _way_data(name: str, rows: Array, axis: TimeAxis) -> dict[str, Any]:
+    x, y = rows[:, 1:].T.round(2).tolist()
+    return {"name": name, "t": axis.shown(rows[:, 0]).round(2).tolist(), "x": x, "y": y}
 
 
 def _warning_data(row: WarningRow, axis: TimeAxis) -> dict[str, Any]:

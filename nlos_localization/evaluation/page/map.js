@@ -118,6 +118,10 @@ function drawMap() {
     traces.unshift(...trackLine("truth", truth, TRUTH_COLOUR, 6));
     key.push(swatch(TRUTH_COLOUR, "truth"));
   }
+  for (const { x, y } of data.movingAnchors) {
+    traces.unshift({ name: "moving anchor", mode: "lines", x, y, line: { color: INK, width: 0.7, dash: "dot" } });
+  }
+  if (data.movingAnchors.length) key.push(make("span", {}, "┈ moving anchor"));
   if (data.anchors.length) {
     const size = anchorsInView().length > MOST_NAMES ? 7 : 14;
     const marker = { symbol: "triangle-up", size, color: INK, line: { color: "#fff", width: 1.5 } };
@@ -202,14 +206,24 @@ function ellipse(poses, row) {
   });
 }
 
+// Where an anchor was at t; undefined for a moving one of which the page has no position by then.
+function anchorAt(name, t) {
+  const way = data.movingAnchors.find((each) => each.name === name);
+  if (!way) return anchorsByName.get(name);
+  const row = way.t.findLastIndex((each) => each <= t);
+  return row < 0 ? undefined : { x: way.x[row], y: way.y[row] };
+}
+
 // Draws a pose, its ellipse, its links and its true position. They lie over the plot, which so never moves.
 function drawMapMoment(row, links) {
   const { poses } = state.run;
   const paths = [];
   if (isKnown(poses.x[row])) {
     const here = toPixels(poses.x[row], poses.y[row]);
-    for (const { name, blocked } of links.filter((link) => anchorsByName.has(link.name))) {
-      const line = [here, toPixels(anchorsByName.get(name).x, anchorsByName.get(name).y)];
+    for (const { name, blocked } of links) {
+      const anchor = anchorAt(name, poses.t[row]);
+      if (!anchor) continue;
+      const line = [here, toPixels(anchor.x, anchor.y)];
       paths.push(blocked ? svgPath("blocked", line, RED, 2.2) : svgPath("clear", line, GREEN, 1.2));
     }
     paths.push(svgPath("ellipse", ellipse(poses, row), INK, 1.5), svgPath("pose", [here, here], INK, 8));

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from html import escape
 from typing import Any
 
+from nlos_localization.evaluation.aids import AngleFit
 from nlos_localization.evaluation.metrics import SETTLE
 from nlos_localization.evaluation.page.time_axis import TimeAxis
 from nlos_localization.evaluation.page.warning_rows import WarningRow
@@ -67,6 +69,19 @@ def warning_list(warnings: Mapping[str, Sequence[WarningRow]], axis: TimeAxis) -
 def anchor_tables(anchors: Mapping[str, Any], runs: Mapping[str, Run]) -> str:
     parts = {name: _anchor_table(anchors, run) for name, run in runs.items() if len(run.links.t) or run.unused}
     return f'<section id="anchors"><h2>Ranges by anchor</h2>{_by_filter(parts)}</section>' if parts else ""
+
+
+def angle_table(fits: Sequence[AngleFit]) -> str:
+    headings = ["anchor", "measured", "angles", "median azimuth error (°)", "median elevation error (°)"]
+    rows = []
+    for fit in fits:
+        figures = math.degrees(fit.azimuth), math.degrees(fit.elevation), 100.0 * fit.far_off
+        where = "on the robot" if fit.on_robot else "at the anchor"
+        rows.append(
+            [escaped(fit.anchor), where, f"{fit.readings:,}", *("-" if math.isnan(x) else f"{x:.1f}" for x in figures)]
+        )
+    table = _table([*headings, "over 10° off (%)"], rows)
+    return f'<section id="angles"><h2>Angles by anchor</h2>{table}</section>' if rows else ""
 
 
 def _worst_time(summary: Summary, name: str, axis: TimeAxis) -> str:

@@ -128,8 +128,10 @@ class Links:
 
     def white_noise(self, observation: Observation) -> float:
         """The variance of a range's white noise, as learnt. A site map's error counts for more, as it lasts."""
-        mapped = observation.mapped_variance
-        return self.site.noise * (observation.variance - mapped) + self._constants.mapped_noise * mapped
+        mapped, moving = observation.mapped_variance, observation.anchor_variance or 0.0
+        return (
+            self.site.noise * (observation.variance - mapped - moving) + self._constants.mapped_noise * mapped + moving
+        )
 
     def find(self, state: State, observation: Observation, in_use: Link | None = None) -> Link:
         """The observation's link, which is given variables if it has none. It does not displace `in_use`."""

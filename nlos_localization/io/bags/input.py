@@ -85,6 +85,12 @@ class BagInput(RecordedSource):
     def ranges(self) -> Iterator[Range]:
         return (reading for reading in self._read(()) if isinstance(reading, Range))
 
+    def records(self, kind: type[Sensor]) -> Iterator[Measurement]:
+        routes = self._routes([MessageReader(kind)]) if kind in self.sensor_topics else {}
+        for topic, t, content in self.bag.messages(list(routes)) if routes else ():
+            for reader, source in routes[topic]:
+                yield from reader.read(content, t + self._receipt_shift, source)
+
     def size(self) -> int:
         return self.range_count() + sum(
             self.bag.counts[each] for topics in self.sensor_topics.values() for each in topics

@@ -42,6 +42,7 @@ from nlos_localization.settings import Settings
 from nlos_localization.site.floor_plan import FloorPlan
 
 _TOPIC_OF_A_TAG = "uwb/tag_{tag}/range"  # sensor_msgs/Range has no field for the tag
+_TOPICS = {"moving_anchor": "moving_anchor/id_{anchor}"}  # a pose has no field for the anchor
 _PACKAGES = ("builtin_interfaces", "std_msgs", "geometry_msgs", "sensor_msgs", "nav_msgs", "tf2_msgs")
 _UNKNOWN = np.zeros(36)
 _NEVER = QosTime(9223372036, 854775807)
@@ -169,7 +170,9 @@ class BagWriter:
             blank = getattr(parent, leaf)
             setattr(parent, leaf, np.array(value, blank.dtype) if isinstance(blank, np.ndarray) else value)
         setting = f"{kind.name}.topic"
-        pattern = self.topics[setting] = self._settings[setting] or kind.default_topic or kind.name
+        pattern = self.topics[setting] = (
+            self._settings[setting] or kind.default_topic or _TOPICS.get(kind.name, kind.name)
+        )
         for name in ("anchor", "tag"):
             pattern = pattern.replace(f"{{{name}}}", str(getattr(measurement, name, None)))
         self._write(pattern.lstrip("/"), measurement.t, message)

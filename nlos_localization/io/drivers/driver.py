@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import cache
 from typing import Any, TypeAlias
 
+from nlos_localization.core.columns import ANGLE
 from nlos_localization.io.anchors import Anchors
 from nlos_localization.io.drivers.fields import Slot
 from nlos_localization.io.drivers.layout import MessageLayout
@@ -17,8 +18,10 @@ from nlos_localization.io.drivers.topics import match_topic
 from nlos_localization.io.heard_anchors import HeardAnchors
 from nlos_localization.io.ids import IdMatcher
 from nlos_localization.io.messages import seconds
+from nlos_localization.io.radio_angles import RadioAngles
 from nlos_localization.io.radios.lines import LineParser
-from nlos_localization.measurements import Range, RangeDifference
+from nlos_localization.measurements import Angle, Range, RangeDifference
+from nlos_localization.measurements.moving_anchor import moving_anchor_ids
 from nlos_localization.settings import Settings
 
 _MAX_LINKS = 10_000  # whose last range is remembered
@@ -38,8 +41,9 @@ class Driver:
         self.description = describe(type_name, settings, topic)
         self.dropped: Counter[str] = Counter()
         self.notes = [CAUTIONS[name]] if (name := self.description.get("preset", "")) in CAUTIONS else []
-        self._layout = MessageLayout(type_name, self.description, example)
-        self._configured = frozenset(anchors)
+        self._radio_angles = RadioAngles(settings)
+        self._layout = MessageLayout(type_name, self.description, example, self._radio_angles.has_orientations)
+        self._configured = frozenset([*anchors, *moving_anchor_ids(settings)])
         self._anchor_id, self._tag_id = IdMatcher(self._configured), IdMatcher(settings["tags.ids"])
         self._slot_ids: tuple[str, ...] = self.description.get("slot_ids", ())
         self._checked, self._slots = False, 0
@@ -56,8 +60,8 @@ class Driver:
         """The positions that the messages have given so far."""
         return self._heard.positions()
 
-    def ranges(self, message: Any, receipt_time: float, topic: str = "") -> list[Range | RangeDifference]:
-        """The fresh readings in a message. Those without a stamp get `receipt_time`."""
+    def ranges(self, message: Any, receipt_time: float, topic: str = "") -> list[Range | RangeDifference | Angle]:
+        """The fresh readings in a message, with their angles. Those without a stamp get `receipt_time`."""
         try:
             readings = self._layout.range.items(message)
             if not self._checked and readings:
@@ -69,10 +73,13 @@ class Driver:
             self._layout.check(message)
             self.dropped["malformed"] += 1
             return []
-        ranges = []
+        ranges: list[Range | RangeDifference | Angle] = []
         for slot, value in readings:
             try:
                 result = self._read(message, slot, float(value) / self._layout.per_metre, receipt_time, topic)
+                if self._layout.angles and isinstance(result, Range):
+                    ranges += [result, *self._angles(message, slot, result)]
+                    continue
             except (AttributeError, LookupError, TypeError, ValueError, OverflowError):  # as from arrays out of step
                 result = "malformed"
             if isinstance(result, str):
@@ -107,6 +114,13 @@ class Driver:
             _power(layout.fp_power(message, slot)) if layout.fp_power else None,
             bool(layout.nlos_flag(message, slot)) if layout.nlos_flag else None,
         )
+
+    def _angles(self, message: Any, slot: Slot, reading: Range) -> Iterator[Angle]:
+        layout, description = self._layout, self.description
+        values = {name: get(message, slot) for name, get in layout.angles.items()}
+        is_swapped = bool(layout.anchor and self._anchor_id(as_id(layout.anchor(message, slot))) != reading.anchor)
+        clockwise = description.get("azimuth_sense") == "clockwise"
+        return self._radio_angles.beside(reading, values, ANGLE[description["angle_unit"]], clockwise, is_swapped)
 
     def _ends(self, message: Any, slot: Slot, topic: str) -> tuple[str, str | None]:
         layout, description = self._layout, self.description

@@ -18,13 +18,15 @@ from nlos_localization.io.drivers.fields import (
     spelling,
 )
 from nlos_localization.io.drivers.presets import Description
+from nlos_localization.io.radio_angles import ANGLE_FIELDS
 
 _PER_METRE = {"m": 1.0, "cm": 100.0, "mm": 1000.0}
 _WORDS = ("none", "index", "topic", "previous", "tdoa2")
 _KINDS: dict[str, tuple[Callable[[Any], bool], str]] = {
     "stamp": (is_stamp, "a ROS time; for a device's own clock write none, and the time of receipt is used"),
     **dict.fromkeys(
-        ("range", "difference", "rx_power", "fp_power"), (lambda value: isinstance(value, Number), "a number")
+        ("range", "difference", "rx_power", "fp_power", *ANGLE_FIELDS),
+        (lambda value: isinstance(value, Number), "a number"),
     ),
 }
 
@@ -32,8 +34,10 @@ _KINDS: dict[str, tuple[Callable[[Any], bool], str]] = {
 class MessageLayout:
     """A getter for each thing that the message carries; None for the others."""
 
-    def __init__(self, type_name: str, description: Description, example: Any = None) -> None:
-        self._type_name = type_name
+    def __init__(
+        self, type_name: str, description: Description, example: Any = None, needs_angles: bool = False
+    ) -> None:
+        self._type_name, self._needs_angles = type_name, needs_angles
         self._description = description
         self._paths: list[tuple[str, FieldPath]] = []
         value = "difference" if "difference" in description else "range"
@@ -55,6 +59,9 @@ class MessageLayout:
         self.anchor, self.tag = self._getter("anchor", _joined), self._getter("tag", _joined)
         self.valid, self.nlos_flag = self._getter("valid", condition), self._getter("nlos_flag", condition)
         self.anchor_position = self._getter("anchor_position", point)
+        self.angles = {key: getter for key in ANGLE_FIELDS if (getter := self._getter(key))}
+        if self.angles and "angle_unit" not in description:
+            raise InputError(f"the unit of the angles in {type_name} is not known: set driver.angle_unit to rad or deg")
         for role in ("anchor", "tag"):
             if description.get(role) == "topic" and f"{{{role}}}" not in description.get("topic", ""):
                 raise InputError(f"{type_name} names no {role}: set driver.topic, with {{{role}}} in the id's place")
@@ -74,7 +81,9 @@ class MessageLayout:
             inside = [field for field in fields if field.startswith(name + ".")]
             unseen = any(value is None and name.startswith(field + ".") for field, value in fields.items())
             is_point = key == "anchor_position" and (inside or name + "[]" in fields)
-            if not (name in fields or unseen or is_point):
+            if key in ANGLE_FIELDS and not (name in fields or unseen) and not self._needs_angles:
+                self.angles.pop(key, None)  # another version of the message may lack it
+            elif not (name in fields or unseen or is_point):
                 raise InputError(f"driver.{key}: {self._type_name} has no value at {path.text}.{fields_of(message)}")
             if key in _KINDS and fields.get(name) is not None and not _KINDS[key][0](fields[name]):
                 raise InputError(f"driver.{key}: {path.text} must be {_KINDS[key][1]}")

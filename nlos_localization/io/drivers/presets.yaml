@@ -40,6 +40,9 @@ LinktrackAoaNodeframe0: # a base on the robot ranges to tags, so every node coun
   tag: id
   rx_power: nodes[].rx_rssi
   fp_power: nodes[].fp_rssi
+  azimuth: nodes[].angle # the base measures it, at whichever end of the link it is
+  anchor_azimuth: nodes[].angle
+  angle_unit: deg
 LinktrackTagframe0:
   range: dis_arr[]
   unit: m
@@ -127,6 +130,12 @@ SensorUwb:
   tag: mac
   valid: status == 0
   nlos_flag: nlos
+  azimuth: aoa_azimuth_dev
+  elevation: aoa_elevation_dev
+  anchor_azimuth: aoa_azimuth_resp
+  anchor_elevation: aoa_elevation_resp
+  angle_unit: deg
+  azimuth_sense: clockwise
 RangingBeacon:
   range: range
   unit: m

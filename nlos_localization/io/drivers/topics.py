@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from itertools import product
 
 from nlos_localization.core.errors import InputError
+from nlos_localization.measurements.moving_anchor import moving_anchor_ids
 from nlos_localization.settings import Settings
 
 DEFAULT_TOPIC = "uwb/range"
@@ -27,7 +28,7 @@ def match_topic(pattern: str, topic: str) -> dict[str, str] | None:
 def range_topics(settings: Settings, anchors: Iterable[str]) -> list[str]:
     """The topics that driver.topic stands for, with these anchors and the configured tags."""
     pattern = settings["driver.topic"] or DEFAULT_TOPIC
-    names = list(anchors) if "{anchor}" in pattern else [""]
+    names = list(dict.fromkeys([*anchors, *moving_anchor_ids(settings)])) if "{anchor}" in pattern else [""]
     tags = settings["tags.ids"] if "{tag}" in pattern else [""]
     if not names or not tags:
         raise InputError(f"driver.topic is {pattern}, so {'tags.ids' if names else 'the anchors'} must be set")

@@ -11,12 +11,15 @@ from functools import partial
 from typing import Any, TypeAlias
 
 from nlos_localization.core.errors import InputError
+from nlos_localization.io.radio_angles import ANGLE_FIELDS
 from nlos_localization.io.radios import nooploop
 from nlos_localization.io.radios.framing import FRAME_MARK
 
-# The fields of one reading have the names in GROUPS, with lengths in metres. Built-in formats also give:
+# The fields of one reading have the names in GROUPS, with lengths in metres and angles in degrees.
+# Built-in formats also give:
 #   slot       the anchor's place in a list, where the line has no id
 #   spellings  other ways to write the anchor's id, where the line leaves no doubt of its value
+#   clockwise  the radio counts its azimuths that way
 #   invalid    the radio marks the reading as failed
 #   nlos_flag  the radio's opinion of the next range of this slot
 #   round      the radio's count of its rounds
@@ -24,7 +27,20 @@ from nlos_localization.io.radios.framing import FRAME_MARK
 Fields: TypeAlias = dict[str, Any]
 Format: TypeAlias = Callable[[str], Iterable[Fields]]
 
-GROUPS = "anchor", "range", "tag", "rx_power", "fp_power", "reference", "difference", "x", "y", "z", "height"
+GROUPS: tuple[str, ...] = (
+    "anchor",
+    "range",
+    "tag",
+    "rx_power",
+    "fp_power",
+    "reference",
+    "difference",
+    "x",
+    "y",
+    "z",
+    "height",
+)
+GROUPS += ANGLE_FIELDS
 
 _N = r"-?\d+(?:\.\d+)?"
 _TWO_DECIMALS = r"-?\d+\.\d\d"
@@ -62,6 +78,10 @@ _QORVO_JSON_ROUND = re.compile(r'"Block": ?(\d{1,10}),')
 _QORVO_JSON = re.compile(
     rf'"Addr": ?"(?P<anchor>0x{_HEX}{{4}})", ?"Status": ?"(?P<status>\w+)"(?:, ?"D_cm": ?(?P<cm>-?\d+)(?=[,}}]))?'
 )
+_QORVO_ANGLE = re.compile(rf'\b(loc_az|loc_el|rmt_az|rmt_el|LAoA_deg|RAoA_deg)(?:=|": ?)({_N})(?=[,\]}}])')
+_QORVO_ANGLES = dict(zip(("loc_az", "loc_el", "rmt_az", "rmt_el"), ANGLE_FIELDS))
+_QORVO_ANGLES |= {"LAoA_deg": "azimuth", "RAoA_deg": "anchor_azimuth"}
+_QORVO_END = re.compile(r"[;}]|mac_address|Addr|$")  # of one anchor's fields
 _QORVO_PERIOD = re.compile(r'(?:RANGING_DURATION \[ms\]|"Ranging Period, ms"): ?([1-9]\d{0,5})\b')
 _NXP = re.compile(r"\bTWR\[(?P<slot>\d{1,2})\]\.(?P<field>distance|nLos)\s*:\s*(?P<value>\d{1,5})(?![\w.])")
 _FIRA_NO_DISTANCE = 0xFFFF  # cm
@@ -124,12 +144,21 @@ def _mc(line: str) -> Iterator[Fields]:
 
 
 def _qorvo(readings: re.Pattern[str], rounds: re.Pattern[str], line: str) -> Iterator[Fields]:
-    for fields in _matches(readings, line):
+    for found in readings.finditer(line):
+        fields = found.groupdict()
         if fields["status"] not in ("SUCCESS", "Ok"):
             yield {"invalid": True}
         elif fields["cm"] is not None:
+            fields |= _qorvo_angles(line[found.end("cm") :])
             yield {**fields, "range": int(fields["cm"]) / 100, "spellings": (int(fields["anchor"], 16),)}
     yield from _round(rounds, line)
+
+
+def _qorvo_angles(rest: str) -> Fields:
+    """Those at the start of this text, up to the next anchor's fields."""
+    end = _QORVO_END.search(rest)
+    angles = _QORVO_ANGLE.findall(rest[: end.end() if end else None])
+    return {"clockwise": True, **{_QORVO_ANGLES[name]: value for name, value in angles}}
 
 
 def _nxp(line: str) -> Iterator[Fields]:

@@ -7,15 +7,17 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from nlos_localization.core.columns import LENGTH
+from nlos_localization.core.columns import ANGLE, LENGTH
 from nlos_localization.core.errors import InputError
 from nlos_localization.io.anchors import Anchors
 from nlos_localization.io.heard_anchors import HeardAnchors
 from nlos_localization.io.ids import IdMatcher
+from nlos_localization.io.radio_angles import RadioAngles
 from nlos_localization.io.radios.formats import Fields, chosen_formats
 from nlos_localization.io.radios.framing import LONGEST_LINE, without_colours
 from nlos_localization.io.radios.own_tag import OwnTag
 from nlos_localization.measurements import Height, Measurement, Position, Range, RangeDifference
+from nlos_localization.measurements.moving_anchor import moving_anchor_ids
 from nlos_localization.settings import Settings
 
 _LENGTHS = "range", "difference", "x", "y", "z", "height"
@@ -46,7 +48,9 @@ class LineParser:
         if unit not in LENGTH:
             raise InputError(f"driver.unit is '{unit}': set it to m, cm or mm")
         self._unit = LENGTH[unit]
-        self._configured = frozenset(anchors)
+        self._angles, self._either_order = RadioAngles(settings), settings["driver.either_order"]
+        self._angle_unit = ANGLE[(settings["driver.angle_unit"] or "deg") if "pattern" in self._formats else "deg"]
+        self._configured = frozenset([*anchors, *moving_anchor_ids(settings)])
         self._anchor_id, self._tag_id = IdMatcher(self._configured), IdMatcher(settings["tags.ids"])
         self._slot_ids, self._prefers_positions = settings["driver.slot_ids"], settings["driver.positions"]
         self._heard, self._own_tag = HeardAnchors(), OwnTag(settings["tags.ids"])
@@ -124,8 +128,10 @@ class LineParser:
         elif {"x", "y"} <= metres.keys():
             yield from self._position(metres, tag, t)
 
-    def _range(self, fields: Fields, metres: dict[str, float], tag: str | None, t: float) -> Iterator[Range]:
-        anchor = self._anchor(fields)
+    def _range(self, fields: Fields, metres: dict[str, float], tag: str | None, t: float) -> Iterator[Measurement]:
+        anchor, own = self._anchor(fields), self._anchor_id(fields["tag"]) if self._either_order and tag else ""
+        if is_swapped := anchor not in self._configured and own in self._configured:
+            anchor, tag = own, self._tag_id(anchor if fields.get("slot") is not None else fields["anchor"])
         if {"x", "y", "z"} <= metres.keys():
             self._heard.add(anchor, (metres["x"], metres["y"], metres["z"]))
         nlos_flag = self._nlos_flags.pop(fields.get("slot"), None)
@@ -133,7 +139,9 @@ class LineParser:
             self.dropped["zero"] += 1
         elif not self._prefers_positions:
             rx_power, fp_power = _number(fields.get("rx_power")), _number(fields.get("fp_power"))
-            yield Range(t, anchor, metres["range"], tag, rx_power, fp_power, nlos_flag)
+            yield (reading := Range(t, anchor, metres["range"], tag, rx_power, fp_power, nlos_flag))
+            if self._angles.has_orientations:
+                yield from self._angles.beside(reading, fields, self._angle_unit, "clockwise" in fields, is_swapped)
 
     def _position(self, metres: dict[str, float], tag: str | None, t: float) -> Iterator[Position]:
         """A radio's own position comes from its ranges, so only one of the two is used."""

@@ -8,7 +8,7 @@ from contextlib import closing
 from pathlib import Path
 
 from nlos_localization.core.errors import InputError
-from nlos_localization.io.anchors import anchors_from_settings, read_anchors
+from nlos_localization.io.anchors import anchors_from_settings, read_anchors, with_orientations
 from nlos_localization.io.radios.lines import LineParser
 from nlos_localization.io.radios.port import Port
 from nlos_localization.io.radios.starter import is_prompt
@@ -27,6 +27,7 @@ class Listening(RecordedSource):
         if duration is not None and not 0.0 < duration <= _LONGEST:
             raise InputError(f"--duration must be from 0 to {_LONGEST:g} s, not {duration:g}")
         anchors = read_anchors(anchors_file) if anchors_file else anchors_from_settings(settings)
+        settings = with_orientations(settings, anchors_file)
         parser = LineParser(settings, anchors)
         self._readings: list[Measurement] = []
         with closing(Port(settings, parser.dropped, anchors)) as port:

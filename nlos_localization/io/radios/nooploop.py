@@ -76,7 +76,10 @@ def _ranges_to_nodes(frame: bytes, layout: _FrameLayout) -> Iterator[dict[str, A
         values = entry[1 + layout.id :]
         fp_power, rx_power = (-0.5 * value or None for value in values[layout.powers :][:2])
         anchor = _integer(entry[1 : 1 + layout.id])
-        yield {"tag": own_id, "anchor": anchor, "range": _metres(values), "rx_power": rx_power, "fp_power": fp_power}
+        found = {"tag": own_id, "anchor": anchor, "range": _metres(values), "rx_power": rx_power, "fp_power": fp_power}
+        if frame[1] == _AOA_FRAME:  # the base measures the angle, at whichever end of the link it is
+            found["azimuth"] = found["anchor_azimuth"] = int.from_bytes(values[3:5], "little", signed=True) / 100
+        yield found
 
 
 def _positions_of_tags(frame: bytes, layout: _FrameLayout) -> Iterator[dict[str, Any]]:

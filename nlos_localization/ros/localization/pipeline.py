@@ -15,7 +15,7 @@ from nlos_localization.core.results import Estimate
 from nlos_localization.diagnostics.catalogue import problem
 from nlos_localization.diagnostics.counters import NOTICE
 from nlos_localization.diagnostics.status import InputStatus, Problem, Status
-from nlos_localization.io.anchors import anchors_from_settings
+from nlos_localization.io.anchors import anchors_from_settings, with_orientations
 from nlos_localization.io.bridge import Bridge, OdomPose, Reference
 from nlos_localization.io.live import SAME_CLOCK, LiveLocalizer
 from nlos_localization.io.messages import has_stand_in, topic_of
@@ -48,8 +48,8 @@ class Pipeline:
         """`earlier` is the pose from before the node was configured anew. It goes before a saved one."""
         if len({frame(settings, name) for name in ("map", "odom", "base_link")} - {""}) < 3:
             raise InputError("map_frame, odom_frame and base_link_frame must be three different names")
+        self._configured, settings = anchors_from_settings(settings), with_orientations(settings)
         self._node, self.settings, self._clock = node, settings, clock
-        self._configured = anchors_from_settings(settings)
         self.localizer = LiveLocalizer(settings, self._configured)
         self._bridge = Bridge(self.localizer, settings["sensor_timeout"] + 1.0 / settings["frequency"])
         self._saver = PoseSaver(settings, self._configured) if settings["saved_pose_file"] else None
