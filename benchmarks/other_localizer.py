@@ -2,8 +2,8 @@
 
     python -m benchmarks.other_localizer [--seeds N ...] [--recordings FOLDER ...]
 
-The first table is of the simulated warehouse. The second has the recordings' real ranges, and an AMCL that is simulated
-from their truth.
+Two tables are of simulated robots. The third has the recordings' real ranges, and an AMCL that is simulated from their
+truth.
 """
 
 from __future__ import annotations
@@ -19,11 +19,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from benchmarks import aisles
+from benchmarks import aisles, faults
 from benchmarks.scoring import CHI2_95_2D, RECORDINGS, SETTLE_S, recordings_in
 from benchmarks.trust import LONGEST_TRUTH_GAP
-from nlos_localization import Estimate, Range
-from nlos_localization.core.rotations import split_turn
+from nlos_localization import Estimate, Localizer, Range
+from nlos_localization.core.rotations import from_yaw, split_turn
 from nlos_localization.io.input import open_input
 from nlos_localization.io.replay import replay
 from nlos_localization.io.tracks import Track, read_track
@@ -31,6 +31,7 @@ from nlos_localization.simulation.other_localizer import LOST_BY, SimulatedLocal
 
 DURATION, ONSET, END = 120.0, 40.0, 90.0  # s: of a run, and of its fault
 DRIFT = 0.05  # m/s along the aisles, as where a lidar sees nothing but two smooth rows
+MODES = "watch", "fuse"
 SCAN_RATE = 10.0  # Hz
 REAL = [RECORDINGS.with_name(name) for name in ("real_nlos", "sites")]
 
@@ -76,13 +77,13 @@ def map_poses(truth: Track, seed: int, fault: Fault | None) -> list[Any]:
 
 
 def score(estimates: Iterable[Estimate], truth: Track) -> tuple[float, float, float]:
-    track = Track.from_estimates(estimates)
-    after = np.clip(np.searchsorted(truth.t, track.t), 1, len(truth.t) - 1)
-    scored = (track.t >= truth.t[0] + SETTLE_S) & (track.t <= truth.t[-1])
+    poses = Track.from_estimates(estimates)
+    after = np.clip(np.searchsorted(truth.t, poses.t), 1, len(truth.t) - 1)
+    scored = (poses.t >= truth.t[0] + SETTLE_S) & (poses.t <= truth.t[-1])
     scored &= np.diff(truth.t)[after - 1] < LONGEST_TRUTH_GAP
-    true = np.column_stack([np.interp(track.t, truth.t, truth.position[:, axis]) for axis in (0, 1)])
-    errors = (track.position[:, :2] - true)[scored]
-    squares = np.einsum("ni,nij,nj->n", errors, np.linalg.inv(track.covariance[scored][:, :2, :2]), errors)
+    true = np.column_stack([np.interp(poses.t, truth.t, truth.position[:, axis]) for axis in (0, 1)])
+    errors = (poses.position[:, :2] - true)[scored]
+    squares = np.einsum("ni,nij,nj->n", errors, np.linalg.inv(poses.covariance[scored][:, :2, :2]), errors)
     lengths = np.linalg.norm(errors, axis=1)
     return math.sqrt(np.mean(lengths**2)), lengths.max(), np.mean(squares < CHI2_95_2D)
 
@@ -92,7 +93,11 @@ def run(folder: Path, case: Case, seed: int, mode: str, smooth: bool = False) ->
     start, end = case.without_ranges
     own = (each for each in source.measurements() if not (isinstance(each, Range) and start <= each.t < end))
     measurements = heapq.merge(own, map_poses(truth, seed, case.fault), key=itemgetter(0))
-    localizer, estimates, named = source.localizer(keep_history=smooth), [], math.inf
+    return track(source.localizer(keep_history=smooth), measurements, truth, smooth)
+
+
+def track(localizer: Localizer, measurements: Iterable[Any], truth: Track, smooth: bool = False) -> Result:
+    estimates, named = [], math.inf
     for each in replay(localizer, measurements):
         if isinstance(each, Estimate):
             estimates.append(each)
@@ -138,21 +143,40 @@ def print_recordings(folders: list[Path], seed: int) -> None:
     for folder in folders:
         truth = read_track(folder)
         middle = float(truth.t[0] + truth.t[-1]) / 2.0
-        watched, fused = (run(folder, Case(), seed, mode) for mode in ("watch", "fuse"))
+        watched, fused = (run(folder, Case(), seed, mode) for mode in MODES)
         lost = run(folder, Case(lambda t, middle=middle: LOST_BY if t >= middle else (0.0, 0.0)), seed, "fuse")
         blamed = "yes" if min(watched.named, fused.named) < math.inf else "no"
         cells = f"{watched.rmse:.2f}", f"{fused.rmse:.2f}", blamed, f"{lost.rmse:.2f}", delay([lost], middle)
         print(f"| {folder.name} | {' | '.join(cells)} |", flush=True)
 
 
+def print_other_faults(seed: int) -> None:
+    print("\nA sound AMCL on a robot with another fault\n")
+    print("| Fault | Without AMCL (m) | Fused (m) | AMCL blamed | Not named when fused |\n|---|---:|---:|---:|---|")
+    for name, make in faults.FAULTS.items():
+        robot = make(seed)
+        truth = Track(robot.t, robot.position, np.array([from_yaw(yaw) for yaw in robot.yaw.tolist()]))
+        measurements = list(heapq.merge(robot.measurements(), map_poses(truth, seed, None), key=itemgetter(0)))
+        anchors, settings = robot.setup()
+        scored = robot.t >= robot.scored_from - SETTLE_S
+        localizers = [Localizer(anchors, {**settings, "map_pose.mode": mode}) for mode in MODES]
+        watched, fused = (
+            track(each, measurements, Track(robot.t[scored], robot.position[scored])) for each in localizers
+        )
+        missed = robot.codes - {found.code for found in localizers[1].problems_seen()}
+        blamed = "yes" if min(watched.named, fused.named) < math.inf else "no"
+        print(f"| {name} | {watched.rmse:.2f} | {fused.rmse:.2f} | {blamed} | {' '.join(missed)} |", flush=True)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--seeds", type=int, nargs="*", default=[0, 1, 2], metavar="N", help="none: no warehouse")
+    parser.add_argument("--seeds", type=int, nargs="*", default=[0, 1, 2], metavar="N", help="none: no simulation")
     parser.add_argument("--recordings", type=Path, nargs="*", default=REAL, metavar="FOLDER", help="of recordings")
     parser.add_argument("--smooth", action="store_true", help="also smooth the fused runs, which takes far longer")
     arguments = parser.parse_args()
     if arguments.seeds:
         print_warehouse(arguments.seeds, arguments.smooth)
+        print_other_faults(arguments.seeds[0])
     if folders := [each for folder in arguments.recordings if folder.is_dir() for each in recordings_in(folder)]:
         print_recordings(folders, seed=0)
 

@@ -127,14 +127,14 @@ class CrossCheck:
     def _take(self, pose: MapPose, slack: float) -> None:
         """`slack` is how far the robot may have moved since the pose was made."""
         is_due = pose.t - self._compared >= _PERIOD
-        if is_due or (
-            self._is_waiting and self._discrepancy.is_near and not self._main.tracker.fits(self._sensor, pose)
-        ):
+        if is_due or (self._is_waiting and self._discrepancy.is_near and not self._fits(pose)):
             self._judge(pose, slack)
         if self._is_waiting and slack <= _AT_REST and self._may_use(pose):
             self._is_waiting, self._has_followed = False, True
             if self._main.tracker.state is None:
                 self._start_track(pose)
+            elif self._discrepancy.is_near and not self._fits(pose):
+                self._adopt_faults(pose.t)
             self._main.add(self._sensor, pose, None)
             self.on_used(self._sensor, pose.t)
 
@@ -175,13 +175,23 @@ class CrossCheck:
         self._unfollowed_since = math.inf
         if self._is_suspected or found is self._refutation:
             return False
-        if found.is_near or self._main.tracker.fits(self._sensor, pose):
+        if found.is_near or self._fits(pose):
             return True
         # Blocked links may favour a wrong track. But one that followed the poses until they jumped is not wrong.
         if found.too_short or (found.favours_track and self._has_followed):
             return False
         self._unfollowed_since = since
         return pose.t - since >= _PATIENCE
+
+    def _fits(self, pose: MapPose) -> bool:
+        state = self._main.tracker.state
+        return state is not None and self._sensor.fits(pose, state)
+
+    def _adopt_faults(self, t: float) -> None:
+        """The track misses a sound pose. The reference may know why, such as that the wheels slip."""
+        main, reference = self._main.tracker, self._reference.tracker
+        if main.assumptions() != reference.assumptions():
+            self._main.call(main.take_over, reference, t)
 
     def _start_track(self, pose: MapPose) -> None:
         """Where no anchor is heard. The update by the same pose follows, so the covariance is generous."""

@@ -186,9 +186,6 @@ class Tracker:
             likelihoods = [self._update(rival, sensor, measurement, _unread(report))[0] for rival in rivals]
             self._bank.weigh([likelihood, *likelihoods], share)
 
-    def fits(self, sensor: MapPoseSensor, pose: MapPose) -> bool:
-        return any(sensor.fits(pose, each.state) for each in self._bank)
-
     def _follow(self, sensor: MapPoseSensor, pose: MapPose) -> None:
         """The cross-check has passed this pose. So hypotheses that do not fit it go, or the leader gives way to it."""
         if not self.state:
