@@ -129,7 +129,8 @@ def print_warehouse(seeds: list[int], smooth: bool) -> None:
                 watched.append(run(folder, case, seed, "watch"))
                 fused.append(run(folder, case, seed, "fuse", smooth))
             rmse, worst, _, _, smoothed = np.max(fused, axis=0)
-            cells = [f"{each:.2f}" for each in (max(each.rmse for each in watched), rmse, smoothed, worst)]
+            figures = max(each.rmse for each in watched), rmse, smoothed, worst
+            cells = ["" if math.isnan(each) else f"{each:.2f}" for each in figures]
             cells.append(f"{min(each.inside for each in fused):.0%}")
             both = watched + fused
             cells.append(delay(both if case.fault else [min(both, key=lambda each: each.named)], case.onset))

@@ -87,6 +87,8 @@ class Localizer:
         counter.received += 1
         if report:
             reports.append(report)
+        elif stream.sensor.is_localizer and counter.received == 1 and self.time is None:
+            refusal = refusal or "late"  # a bag begins with AMCL's latched pose, whose old stamp must not set the time
         if refusal:
             counter.drop(refusal, report)
         else:

@@ -89,7 +89,8 @@ def _examine(source: RecordedSource, measurements: list[Measurement]) -> Iterato
     for kind in kinds:
         label, stamps = kind.label or kind.name, [sample.t for sample in by_record[kind.record]]
         _comment(f"  {label}: {len(stamps):,} at {input_checks.rate(stamps):.1f} Hz")
-        yield from input_checks.check_stamps(label, stamps, kind.slowest_rate)
+        if not kind.is_localizer:  # which is silent while the robot stands
+            yield from input_checks.check_stamps(label, stamps, kind.slowest_rate)
     for name, group in islice(input_checks.by_anchor(ranges).items(), _MOST_ANCHORS):
         distances, rate = [reading.range for reading in group], input_checks.rate([reading.t for reading in group])
         spread = f"{min(distances):.2f} to {max(distances):.2f} m, median {median(distances):.2f} m"

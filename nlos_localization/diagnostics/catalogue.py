@@ -116,6 +116,10 @@ PROBLEMS = {
         "Give it the right pose, or set map_pose.correct. If it is right, put the anchors in its map's frame",
         severe=True,
     ),
+    "map_pose_unused": Entry(
+        "The other localizer and the ranges are {distance:.1f} m apart. Either may be wrong; its poses are not used",
+        "Check both against the robot's true place, and that the anchors are in the map's frame",
+    ),
     "correction_failed": Entry(
         "The other localizer is still lost after {count} initial poses, so no more are sent",
         "Check that it hears initialpose, and that the anchors are in its map's frame",

@@ -19,8 +19,7 @@ from nlos_localization.core.kinematics import WHEEL_ODOMETRY
 from nlos_localization.core.results import Estimate
 from nlos_localization.engine.tracker import Tracker
 from nlos_localization.geolocation.multilateration import Multilateration
-from nlos_localization.geolocation.pseudoranges import Pseudoranges
-from nlos_localization.measurements.map_pose import MapPose
+from nlos_localization.measurements.map_pose import CompletePose
 
 _ALLOWED = 3.0  # of its own standard deviations, by which a sound localizer may be off
 _HEIGHTS = np.linspace(-_ALLOWED, _ALLOWED, 7)  # standard deviations
@@ -41,13 +40,13 @@ class Discrepancy(NamedTuple):
     confirms_track: bool = False  # so many of them fit it, and not the pose, that no blockage would do that by chance
 
 
-def compare(pose: MapPose, slack: float, estimate: Estimate, tracker: Tracker, anchors: list[str]) -> Discrepancy:
+def compare(pose: CompletePose, slack: float, estimate: Estimate, tracker: Tracker, anchors: list[str]) -> Discrepancy:
     """`slack` is how far the robot may have moved since the pose. `anchors` are those that have just been heard."""
     distance = math.dist((pose.x, pose.y), estimate.position[XY].tolist())
-    own_bound = slack + _ALLOWED * max(pose.x_stddev or 0.0, pose.y_stddev or 0.0)
+    own_bound = slack + _ALLOWED * pose.level_stddev
     if distance < own_bound + _LEAST_APART:
         turn = 0.0 if slack else _turn(pose, estimate, tracker)
-        if turn > _TURNED + _ALLOWED * (pose.yaw_stddev or 0.0):
+        if turn > _TURNED + _ALLOWED * pose.stddevs[-1]:
             return Discrepancy(distance, turn)
         return Discrepancy(distance, is_near=True)
     names, snapshots = tracker.snapshots(pose.t, anchors)
@@ -67,7 +66,7 @@ def compare(pose: MapPose, slack: float, estimate: Estimate, tracker: Tracker, a
     )
 
 
-def _turn(pose: MapPose, estimate: Estimate, tracker: Tracker) -> float:
+def _turn(pose: CompletePose, estimate: Estimate, tracker: Tracker) -> float:
     """The angle between the headings. Only wheels tie the track's heading to the direction of travel."""
     is_sure = estimate.heading_known and estimate.pose_covariance[-1, -1] < _SURE_HEADING**2
     if pose.yaw is None or not is_sure or tracker.motion_model != WHEEL_ODOMETRY:
@@ -76,7 +75,7 @@ def _turn(pose: MapPose, estimate: Estimate, tracker: Tracker) -> float:
 
 
 def _places(
-    pose: MapPose, estimate: Estimate, tracker: Tracker, centre: Array, ranges: Multilateration
+    pose: CompletePose, estimate: Estimate, tracker: Tracker, centre: Array, ranges: Multilateration
 ) -> tuple[Array, float]:
     """Where the tags' centre is by the pose, at the heights that matter, and the lever arm that is left out.
 
@@ -94,7 +93,7 @@ def _places(
     elif pose.z is None:
         heights = [*(centre[Z] + _HEIGHTS * math.sqrt(estimate.pose_covariance[Z, Z])), *ranges.anchors[:, Z]]
     else:
-        heights = list(centre[Z] + pose.z - estimate.position[Z] + _HEIGHTS * (pose.z_stddev or 0.0))
+        heights = list(centre[Z] + pose.z - estimate.position[Z] + _HEIGHTS * pose.stddevs[Z])
     return np.array([(*level, height) for height in heights]), math.hypot(*arm)
 
 
@@ -106,7 +105,7 @@ def _weigh(names: list[str], ranges: Multilateration, centre: Array, places: Arr
     # An anchor whose range is too short at both places has been moved, or is misread.
     too_short = frozenset(compress(names, is_short & (at_track > -_FITS)))
     is_track_no_better = np.count_nonzero(at_track < -limits) >= np.count_nonzero(is_short)
-    if is_track_no_better or isinstance(ranges, Pseudoranges):  # a blockage may shorten a time difference
+    if is_track_no_better or not ranges.has_true_ranges:  # a blockage may shorten a time difference
         too_short = frozenset()
     fitting = np.abs(at_track) < _FITS
     witnesses = np.count_nonzero(fitting & (is_short | is_long))

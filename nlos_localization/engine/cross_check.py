@@ -18,25 +18,21 @@ from nlos_localization.core.results import Estimate, LinkReport
 from nlos_localization.diagnostics.catalogue import problem
 from nlos_localization.diagnostics.status import Problem
 from nlos_localization.engine.comparison import Discrepancy, compare
+from nlos_localization.engine.lost_detector import LostDetector
 from nlos_localization.engine.supervisor import Supervisor
 from nlos_localization.measurements import Measurement, Sensor
-from nlos_localization.measurements.map_pose import MapPose, MapPoseSensor
+from nlos_localization.measurements.map_pose import CompletePose, MapPose, MapPoseSensor
 from nlos_localization.settings import Settings
 
 _PERIOD = 0.2  # s between two comparisons
-_LONGEST_STEP = 2.5  # s that one comparison stands for, where poses are rare
 _HELD_AFTER = 0.5  # s without a pose after which the last one is judged again
 _FRESH = 2.0  # s for which a range is evidence
-# A chance fit of blocked links ends when the robot moves, so the proof is quicker then.
-_PROOF_TIME, _PROOF_TRAVEL, _PROOF_AT_REST = 3.0, 2.0, 10.0  # s and m of driving; s
-_WITNESS_TIME = 20.0  # s for which an anchor whose range was too short counts against the poses
-_MOST_AT_ONCE = 0.25  # of that proof, from one comparison
-_SUSPECTED = 0.3  # of that proof: from here on the fused track does without the poses
-_RECOVERY_TIME = 2.0  # s for which a lost localizer must be near the reference again
 _PATIENCE = 3.0  # s after which the track goes over to poses that nothing speaks against
+_UNUSED_TIME = 15.0  # s after which poses that are neither used nor refuted are reported
 _HELD_TRAVEL = 0.5  # m by the wheels for which a pose stands: AMCL sends the next after 0.25 m
 _AT_REST = 0.02  # m by the wheels, within which the robot is where it was
 _SILENT_TRAVEL, _SILENT_TIME = 3.0, 5.0  # m and s without a new pose, after which a localizer has stopped
+_START_STDDEV = 1.0  # m: so unsure that the pose is not counted twice
 _NO_HEADING = 100.0  # rad²
 
 
@@ -52,22 +48,21 @@ class CrossCheck:
         """The time has gone back."""
         self.supervisors = [self._main]  # and from the first pose that is to be fused, the reference's
         self.is_active = False  # a pose has come
-        self.is_lost = False
-        self._pose: MapPose | None = None  # the latest
+        self._pose: CompletePose | None = None  # the latest
         self._is_waiting = False  # it has yet to be used or dropped
         self._held_until = -math.inf  # s: it holds for as long as the wheels keep showing that the robot stands
         self._driven = 0.0  # m by the wheels, at that pose
         self._heard_at: tuple[float, list[float]] | None = None  # when and where the robot was, soon after that pose
         self._anchors: dict[str, float] = {}  # when each was last heard
-        self._discrepancy, self._compared = Discrepancy(), -math.inf
-        self._too_short: dict[str, float] = {}  # when each anchor's range last was, since the pose was last near
-        self._refutation: Discrepancy | None = None  # the latest comparison that refuted the pose
+        self._detector = LostDetector()
         self._has_followed = False  # a pose has been used
-        self._evidence = 0.0  # that it is lost: it is named from 1, and cleared at 0
-        self._is_suspected = False
-        self._last_near = -math.inf  # s
+        self._unused_since = math.inf  # s: the stamp of the first pose after the last that was
         self._unfollowed_since = math.inf  # s: since then nothing has spoken against poses that do not fit the track
         self._sensor.found = []
+
+    @property
+    def is_lost(self) -> bool:
+        return self._detector.is_lost
 
     def interrupt(self) -> None:
         """Input has been missed, so the latest pose may not be the other localizer's last."""
@@ -75,7 +70,7 @@ class CrossCheck:
 
     def correction(self, t: float) -> Estimate | None:
         """The pose to give a lost localizer: None unless the ranges still refute it, and the reference is trusted."""
-        if not (self.is_lost and self._discrepancy is self._refutation and t - self._compared < _FRESH):
+        if not (self.is_lost and self._detector.is_refuted and t - self._detector.compared < _FRESH):
             return None
         estimate = self._reference.estimate(t)
         return estimate if estimate and estimate.trusted and estimate.heading_known else None
@@ -96,8 +91,11 @@ class CrossCheck:
         self.is_active = True
         if self._is_waiting:
             self._sensor.counter.drop("withheld")
-        self._pose, self._driven, self._heard_at = self._sensor.completed(pose), self._sensor.odometer(), None
+        self._pose = self._sensor.completed(pose, has_ranges=len(self._heard(pose.t)) >= 3)
+        self._driven, self._heard_at = self._sensor.odometer(), None
         self._is_waiting, self._held_until = self._fuses, pose.t + _FRESH
+        if self._fuses:
+            self._unused_since = min(self._unused_since, pose.t)
         self._take(self._pose, 0.0)
 
     def review(self, t: float) -> None:
@@ -112,11 +110,14 @@ class CrossCheck:
             self._held_until = t + _FRESH
             if t - self._pose.t > _HELD_AFTER:
                 self._take(self._pose._replace(t=t), max(moved, _AT_REST))
-        self._sensor.found = [*self._lost_problems(), *self._silence_problems(t)]
+        self._sensor.found = [*self._disagreement_problems(t), *self._silence_problems(t)]
 
     @property
     def _reference(self) -> Supervisor:
         return self.supervisors[-1]
+
+    def _heard(self, t: float) -> list[str]:
+        return [name for name, heard in self._anchors.items() if t - heard < _FRESH]
 
     def _start_reference(self, t: float) -> None:
         reference = Supervisor(self._settings, self._sensor.site, False, self._main.tracker.initial_yaw)
@@ -124,56 +125,36 @@ class CrossCheck:
             reference.resume(checkpoint, t)
         self.supervisors.append(reference)
 
-    def _take(self, pose: MapPose, slack: float) -> None:
+    def _take(self, pose: CompletePose, slack: float) -> None:
         """`slack` is how far the robot may have moved since the pose was made."""
-        is_due = pose.t - self._compared >= _PERIOD
-        if is_due or (self._is_waiting and self._discrepancy.is_near and not self._fits(pose)):
+        is_due = pose.t - self._detector.compared >= _PERIOD
+        if is_due or (self._is_waiting and self._detector.latest.is_near and not self._fits(pose)):
             self._judge(pose, slack)
         if self._is_waiting and slack <= _AT_REST and self._may_use(pose):
-            self._is_waiting, self._has_followed = False, True
+            self._is_waiting, self._has_followed, self._unused_since = False, True, math.inf
             if self._main.tracker.state is None:
                 self._start_track(pose)
-            elif self._discrepancy.is_near and not self._fits(pose):
+            elif self._detector.latest.is_near and not self._fits(pose):
                 self._adopt_faults(pose.t)
             self._main.add(self._sensor, pose, None)
             self.on_used(self._sensor, pose.t)
 
-    def _judge(self, pose: MapPose, slack: float) -> None:
-        t, reference = pose.t, self._reference
-        dt, self._compared = min(t - self._compared, _LONGEST_STEP), t
-        if (estimate := reference.estimate(t)) is None:
-            self._discrepancy = Discrepancy()
+    def _judge(self, pose: CompletePose, slack: float) -> None:
+        detector, reference = self._detector, self._reference.tracker
+        if (estimate := self._reference.estimate(pose.t)) is None:
+            detector.add(pose.t, Discrepancy(), 0.0)
             return
-        is_layout_sound = not reference.tracker.findings.doubts_the_layout
-        anchors = [name for name, heard in self._anchors.items() if t - heard < _FRESH and is_layout_sound]
-        found = self._discrepancy = compare(pose, slack, estimate, reference.tracker, anchors)
-        self._too_short = {} if found.is_near else self._too_short | dict.fromkeys(found.too_short, t)
-        # One anchor may have been moved, so it takes two. Where few are in view, they need not be so at once.
-        witnesses = [name for name, when in self._too_short.items() if t - when < _WITNESS_TIME]
-        if found.turn or found.confirms_track or (found.too_short and len(witnesses) >= 2):
-            self._refutation = found
-            travel = dt * math.hypot(*estimate.velocity[XY].tolist())
-            change = min(max(min(dt / _PROOF_TIME, travel / _PROOF_TRAVEL), dt / _PROOF_AT_REST), _MOST_AT_ONCE)
-        elif found.is_near:
-            change, self._last_near = -dt / _RECOVERY_TIME, t
-        elif found.too_short or self.is_lost:
-            change = 0.0
-        else:
-            change = -dt / _PROOF_AT_REST
-        self._evidence = min(max(self._evidence + change, 0.0), 1.0)
-        if self._evidence == 0.0:
-            self.is_lost = self._is_suspected = False
-        elif self._evidence == 1.0:
-            self.is_lost = True
-        if self._fuses and self._evidence >= _SUSPECTED and not self._is_suspected:
-            self._is_suspected = True
-            self._main.call(self._main.tracker.take_over, reference.tracker, self._last_near)
+        anchors = [] if reference.findings.doubts_the_layout else self._heard(pose.t)
+        was_suspected, speed = detector.is_suspected, math.hypot(*estimate.velocity[XY].tolist())
+        detector.add(pose.t, compare(pose, slack, estimate, reference, anchors), speed)
+        if self._fuses and detector.is_suspected and not was_suspected:
+            self._main.call(self._main.tracker.take_over, reference, detector.last_near)
 
-    def _may_use(self, pose: MapPose) -> bool:
+    def _may_use(self, pose: CompletePose) -> bool:
         """A pose that does not fit the track is used once nothing has spoken against it for a while."""
-        found, since = self._discrepancy, min(self._unfollowed_since, pose.t)
+        found, since = self._detector.latest, min(self._unfollowed_since, pose.t)
         self._unfollowed_since = math.inf
-        if self._is_suspected or found is self._refutation:
+        if self._detector.is_suspected or self._detector.is_refuted:
             return False
         if found.is_near or self._fits(pose):
             return True
@@ -183,7 +164,7 @@ class CrossCheck:
         self._unfollowed_since = since
         return pose.t - since >= _PATIENCE
 
-    def _fits(self, pose: MapPose) -> bool:
+    def _fits(self, pose: CompletePose) -> bool:
         state = self._main.tracker.state
         return state is not None and self._sensor.fits(pose, state)
 
@@ -193,22 +174,22 @@ class CrossCheck:
         if main.assumptions() != reference.assumptions():
             self._main.call(main.take_over, reference, t)
 
-    def _start_track(self, pose: MapPose) -> None:
+    def _start_track(self, pose: CompletePose) -> None:
         """Where no anchor is heard. The update by the same pose follows, so the covariance is generous."""
-        variance = (pose.x_stddev or 0.0) ** 2 + (pose.y_stddev or 0.0) ** 2 + 1.0
+        variance = max(pose.stddevs[:3]) ** 2 + _START_STDDEV**2
         covariance = np.diag([variance, variance, 0.0 if pose.z is None else variance, 0.0, 0.0, _NO_HEADING])
         self._main.set_pose((pose.x, pose.y, pose.z or 0.0), pose.yaw or 0.0, covariance)
 
-    def _lost_problems(self) -> list[Problem]:
-        if not self.is_lost or (found := self._refutation) is None:
-            return []
-        if found.turn:
-            evidence = (
-                f"its heading is {math.degrees(found.turn):.0f}° from the one that the wheels and the ranges give"
-            )
-        else:
-            evidence = f"the ranges put the robot {found.distance:.1f} m from its pose"
-        return [problem("map_pose_lost", evidence=evidence)]
+    def _disagreement_problems(self, t: float) -> list[Problem]:
+        latest, found = self._detector.latest, self._detector.refutation
+        if self.is_lost and found.turn:
+            evidence = f"its heading is {math.degrees(found.turn):.0f}° from that by the wheels and the ranges"
+            return [problem("map_pose_lost", evidence=evidence)]
+        if self.is_lost:
+            return [problem("map_pose_lost", evidence=f"the ranges put the robot {found.distance:.1f} m from its pose")]
+        if t - self._unused_since > _UNUSED_TIME and t - self._detector.compared < _UNUSED_TIME and not latest.is_near:
+            return [problem("map_pose_unused", distance=latest.distance)]
+        return []
 
     def _silence_problems(self, t: float) -> list[Problem]:
         if (estimate := self._main.reviewed_pose) is None:

@@ -33,7 +33,7 @@ from nlos_localization.filters.epoch_adapter import EpochAdapter
 from nlos_localization.filters.registry import instantiate, load_filter
 from nlos_localization.geolocation.multilateration import Fix, Multilateration
 from nlos_localization.measurements import Sensor
-from nlos_localization.measurements.map_pose import MapPose, MapPoseSensor
+from nlos_localization.measurements.map_pose import GATE, CompletePose, MapPoseSensor
 from nlos_localization.measurements.range import RangeSensor
 from nlos_localization.motion import heading
 from nlos_localization.motion.inputs import Controls, MotionInputs
@@ -90,7 +90,7 @@ class Tracker:
         self._searching = True
         self._lost_variance = (_LOST * settings["range_stddev"]) ** 2
         self._last_observed = self._last_check = -math.inf
-        self._followed = -math.inf  # s: when another localizer's pose was last used
+        self._followed = -math.inf  # s: when a map pose was last used that rules out other places
 
     @property
     def state(self) -> State | None:
@@ -160,6 +160,7 @@ class Tracker:
             if self.log is not None:
                 self.reports.append(report)
         elif isinstance(sensor, MapPoseSensor):
+            measurement = measurement._replace(t=t + self._latency)
             self._follow(sensor, measurement)
         elif state := self.state:
             self.agreement.note(sensor, measurement, state, has_links=report.reference is not None)
@@ -186,12 +187,14 @@ class Tracker:
             likelihoods = [self._update(rival, sensor, measurement, _unread(report))[0] for rival in rivals]
             self._bank.weigh([likelihood, *likelihoods], share)
 
-    def _follow(self, sensor: MapPoseSensor, pose: MapPose) -> None:
+    def _follow(self, sensor: MapPoseSensor, pose: CompletePose) -> None:
         """The cross-check has passed this pose. So hypotheses that do not fit it go, or the leader gives way to it."""
         if not self.state:
             return
         leader, self._searching = self._bank.leader, False
-        self._last_observed = self._followed = pose.t
+        self._last_observed = pose.t
+        if pose.level_stddev * GATE < JUMP:
+            self._followed = pose.t
         fitting = [each for each in self._bank if sensor.fits(pose, each.state)]
         self._bank.hypotheses = fitting or [leader]
         if not fitting:
@@ -214,7 +217,7 @@ class Tracker:
             self.restarts += 1
         self._bank.hypotheses = [replace(each, state=each.state.copy(), history=leader.history) for each in other._bank]
         if self.log is not None:
-            self.log = [call for call in self.log if not (isinstance(call[-1], MapPose) and call[-1].t > since)]
+            self.log = [call for call in self.log if not (isinstance(call[-1], CompletePose) and call[-1].t > since)]
 
     def snapshots(self, t: float, anchors: list[str]) -> tuple[list[str], list[Multilateration]]:
         """Those of these anchors that are in view, and their latest ranges: as read, and less the learnt errors."""
@@ -223,7 +226,10 @@ class Tracker:
             return [], []
         velocity, assumes, learnt = self.state.mean[VELOCITY], self.assumptions(), self.range_errors()
         calibrations = RangeErrors(scale_stddev=0.0, noise=learnt.noise), learnt
-        return names, [self._initializer.multilateration(t, names, velocity, each, assumes) for each in calibrations]
+        as_read, as_learnt = (
+            self._initializer.multilateration(t, names, velocity, each, assumes) for each in calibrations
+        )
+        return names, [replace(as_read, site=None), as_learnt]
 
     def _update(
         self, hypothesis: Hypothesis, sensor: Sensor, measurement: Any, report: LinkReport

@@ -38,6 +38,7 @@ _SHOWN_BY_A_TRACK = (
     "impossible_difference",
     "input_disagrees",
     "map_pose_lost",
+    "map_pose_unused",
     "input_frozen",
     "anchor_frozen",
     "no_reading",

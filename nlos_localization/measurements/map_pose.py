@@ -10,14 +10,14 @@ import numpy as np
 
 from nlos_localization.core import rotations
 from nlos_localization.core.arrays import Array
-from nlos_localization.core.blocks import COS, DELAY, HEADING, POSITION, SIN
+from nlos_localization.core.blocks import COS, DELAY, HEADING, POSITION, SIN, Z
 from nlos_localization.core.columns import ANGLE, LENGTH, Column, T
 from nlos_localization.core.errors import InputError
 from nlos_localization.core.observation import Observation
 from nlos_localization.core.setting import Setting
 from nlos_localization.core.state import State
 from nlos_localization.diagnostics.status import Problem
-from nlos_localization.measurements.base import Sensor
+from nlos_localization.measurements.base import Listener, Sensor
 from nlos_localization.measurements.messages import Topic, xyz, xyzw
 from nlos_localization.motion import heading
 from nlos_localization.site.anchors import Site
@@ -31,6 +31,9 @@ _LEAST, _LEAST_YAW = 0.01, 0.005  # m and rad: no pose is surer, since its stamp
 _CONVERGED = 0.3  # m: a localizer that states a larger error is in doubt, and map_pose.stddev does not hold for it
 _NO_HEADING = 0.5  # rad: a yaw with a larger error is not used
 _WHITE_SHARE = 0.5  # of the lasting error: the part that changes from one pose to the next
+# The default filter keeps under half of the ranges' lasting errors in its state, and allows for the rest in the
+# covariance that it gives out. A precise pose gets a like share, or those errors would outweigh it.
+_LASTING_SHARE = 0.4
 _ERROR = "map_pose_error"  # the state's block: x, y, z and yaw, each in standard deviations
 _YAW = 3
 _DIAGONAL = 0, 7, 14, 35  # the variances of x, y, z and yaw in a ROS covariance
@@ -50,8 +53,21 @@ class MapPose(NamedTuple):
     yaw_stddev: float | None = None
 
 
-class _ReversedPose(MapPose):
-    """One of a run that is gone through backwards."""
+class CompletePose(NamedTuple):
+    """A MapPose as the model takes it: with a standard deviation for each number, and without those of no use."""
+
+    t: float
+    x: float
+    y: float
+    z: float | None
+    yaw: float | None
+    stddevs: tuple[float, float, float, float]  # of those four
+    lasting_share: float = 1.0  # of the position's lasting error, that is in the state
+    is_reversed: bool = False  # the run is gone through backwards
+
+    @property
+    def level_stddev(self) -> float:
+        return max(self.stddevs[:2])
 
 
 class MapPoseSensor(Sensor):
@@ -92,6 +108,7 @@ class MapPoseSensor(Sensor):
         self.found: list[Problem] = []  # by the cross-check
         self._flat, self._stddev = settings["two_d_mode"], settings["map_pose.stddev"]
         self._error_time = settings["map_pose.error_time"]
+        self._tag_height = next((settings[f"tags.{tag}.position"][Z] for tag in self.tags), 0.0)
         self._last: MapPose | None = None
         self.is_repeating = False  # the latest pose was the same as the one before
 
@@ -145,18 +162,24 @@ class MapPoseSensor(Sensor):
     def restart(self) -> None:
         self._last = None
 
-    def reversed(self, pose: MapPose) -> MapPose:
-        return _ReversedPose(*pose._replace(t=-pose.t))
+    def tell(self, pose: CompletePose, listener: Listener) -> None:
+        if pose.z is not None and pose.stddevs[Z] <= _UNSTATED:
+            listener.hear_height(pose.t, pose.z + self._tag_height)
+
+    def reversed(self, pose: CompletePose) -> CompletePose:
+        return pose._replace(t=-pose.t, is_reversed=True)
 
     def problems(self) -> list[Problem]:
         return self.found
 
-    def completed(self, pose: MapPose) -> MapPose:
-        """The pose as the model takes it: with a standard deviation for each number, and without those of no use."""
+    def completed(self, pose: MapPose, has_ranges: bool) -> CompletePose:
+        """`has_ranges`: enough anchors are heard for the ranges to weigh on the position."""
         x_stddev, y_stddev, z_stddev = map(self._position_stddev, pose[5:8])
         yaw_stddev = max(pose.yaw_stddev or _UNSTATED_YAW, _LEAST_YAW)
         z, yaw = None if self._flat else pose.z, pose.yaw if yaw_stddev < _NO_HEADING else None
-        return MapPose(pose.t, pose.x, pose.y, z, yaw, x_stddev, y_stddev, z_stddev, yaw_stddev)
+        is_more_precise = max(x_stddev, y_stddev) <= self.settings["range_stddev"]
+        share = _LASTING_SHARE if has_ranges and is_more_precise else 1.0
+        return CompletePose(pose.t, pose.x, pose.y, z, yaw, (x_stddev, y_stddev, z_stddev, yaw_stddev), share)
 
     def _position_stddev(self, stated: float | None) -> float:
         is_in_doubt = stated is not None and stated > _CONVERGED
@@ -164,21 +187,20 @@ class MapPoseSensor(Sensor):
             return max(self._stddev, _LEAST)
         return max(stated or _UNSTATED, self._stddev, _LEAST)
 
-    def observations(self, pose: MapPose, state: State) -> Iterator[Observation]:
-        """Of a pose that has been `completed`."""
+    def observations(self, pose: CompletePose, state: State) -> Iterator[Observation]:
         errors = state.process(_ERROR, 4, 1.0, self._error_time).start
         if pose.yaw is not None and not state.kinematics.heading_known:
             yield from self._of_heading_vector(pose, state)
         for axis in (_YAW, 2, 1, 0):
-            value, stddev = pose[1 + axis], pose[5 + axis]
-            if value is None or stddev is None or (axis == _YAW and not state.kinematics.heading_known):
+            value, stddev = (pose.x, pose.y, pose.z, pose.yaw)[axis], pose.stddevs[axis]
+            if value is None or (axis == _YAW and not state.kinematics.heading_known):
                 continue
             expected, row = self._yaw(state, pose.t, value) if axis == _YAW else self._coordinate(state, pose, axis)
-            row[errors + axis] = stddev
-            expected += stddev * state.mean.item(errors + axis)
+            row[errors + axis] = lasting = stddev if axis == _YAW else pose.lasting_share * stddev
+            expected += lasting * state.mean.item(errors + axis)
             yield Observation(pose.t, value, expected, row.tolist(), (_WHITE_SHARE * stddev) ** 2, None, pose)
 
-    def fits(self, pose: MapPose, state: State) -> bool:
+    def fits(self, pose: CompletePose, state: State) -> bool:
         """Whether the filter would use all of this pose."""
         for observation in self.observations(pose, state):
             row = np.array(observation.jacobian)
@@ -187,7 +209,7 @@ class MapPoseSensor(Sensor):
                 return False
         return True
 
-    def make_room(self, pose: MapPose, state: State) -> float:
+    def make_room(self, pose: CompletePose, state: State) -> float:
         """Widen the state's covariance until it covers this pose. Returns the level distance between the two."""
         state.replace(state.process(_ERROR, 4, 1.0, self._error_time), 0.0, np.eye(4))
         place = self._body(state, pose)[0]
@@ -195,20 +217,20 @@ class MapPoseSensor(Sensor):
         is_given = [1.0, 1.0, 0.0 if pose.z is None else 1.0]
         state.covariance[POSITION, POSITION] += (apart.dot(apart) + _UNSTATED**2) * np.diag(is_given)
         if pose.yaw is not None:
-            state.replace(HEADING, *heading.moments(pose.yaw, (pose.yaw_stddev or 0.0) ** 2 + _UNSTATED_YAW**2))
+            state.replace(HEADING, *heading.moments(pose.yaw, pose.stddevs[_YAW] ** 2 + _UNSTATED_YAW**2))
         return math.hypot(*apart[:2].tolist())
 
-    def _body(self, state: State, pose: MapPose) -> tuple[Array, Array]:
+    def _body(self, state: State, pose: CompletePose) -> tuple[Array, Array]:
         """The body's position at the pose's stamp, and its derivative.
 
         Of the ranges' stamps and the motion sensor's, the earlier are taken to be right, as for the pose given out.
         """
         kinematics, delay = state.kinematics, state.mean.item(DELAY)
-        by_ranges = delay <= 0.0 if isinstance(pose, _ReversedPose) else delay >= 0.0
+        by_ranges = delay <= 0.0 if pose.is_reversed else delay >= 0.0
         point, jacobian = kinematics.point(state.mean, kinematics.origin, pose.t - state.t, by_ranges)
         return point[POSITION] + self.site.origin, jacobian[POSITION]
 
-    def _coordinate(self, state: State, pose: MapPose, axis: int) -> tuple[float, Array]:
+    def _coordinate(self, state: State, pose: CompletePose, axis: int) -> tuple[float, Array]:
         position, jacobian = self._body(state, pose)
         return position.item(axis), jacobian[axis]
 
@@ -220,11 +242,11 @@ class MapPoseSensor(Sensor):
         yaw = math.atan2(sin, cos) + state.kinematics.rate[2] * (t - state.t)
         return near + math.remainder(yaw - near, math.tau), row
 
-    def _of_heading_vector(self, pose: MapPose, state: State) -> Iterator[Observation]:
+    def _of_heading_vector(self, pose: CompletePose, state: State) -> Iterator[Observation]:
         """An unknown heading has no angle to linearize at, so the yaw is taken as its cosine and sine."""
-        assert pose.yaw is not None and pose.yaw_stddev is not None
+        assert pose.yaw is not None
         yaw = pose.yaw - state.kinematics.rate[2] * (pose.t - state.t)
-        variance = pose.yaw_stddev**2 + _UNSTATED_YAW**2
+        variance = pose.stddevs[_YAW] ** 2 + _UNSTATED_YAW**2
         for index, value in ((COS, math.cos(yaw)), (SIN, math.sin(yaw))):
             row = [0.0] * len(state.mean)
             row[index] = 1.0

@@ -60,10 +60,10 @@ def parked(duration, place=(1.0, 2.0, 0.0), biases=None):
         yield from (Odometry(step / 20, 0.0, 0.0), Range(step / 20, name, generator.normal(distance, 0.03)))
 
 
-def test_fusing_halves_the_error_at_the_least_and_watching_changes_nothing():
+def test_fusing_gives_the_other_localizers_precision_and_watching_changes_nothing():
     alone = run(sensors(12.0))[1]
     (fuser, fused), (watcher, watched) = (run(sensors(12.0), poses(12.0), settings=each) for each in (FLAT, WATCH))
-    assert rig.rmse(fused, True, since=3.0) < 0.5 * rig.rmse(alone, True, since=3.0)
+    assert rig.rmse(fused, True, since=3.0) < 0.04 < 0.08 < rig.rmse(alone, True, since=3.0)
     assert np.allclose(watched[-1].position, alone[-1].position, atol=0.01)
     assert next(each.t for each in fused if each.heading_known) < 1.0
     assert seen(fuser) == seen(watcher) == set()
@@ -117,6 +117,12 @@ def test_blocked_links_that_mislead_the_ranges_are_not_blamed_on_a_sound_localiz
     biases |= {"A0": 1.0, "A3": 1.2}
     watcher, watched = run(parked(20.0, here, biases), [MapPose(0.5, 1.0, 2.0, None, 0.3)], settings=WATCH)
     assert math.dist(watched[-1].position, here) > 0.9 and "map_pose_lost" not in seen(watcher)
+
+
+def test_a_jump_that_one_anchor_alone_speaks_against_is_neither_followed_nor_blamed():
+    one_anchor = (each for each in parked(22.0) if each.t < 3.0 or getattr(each, "anchor", "A0") == "A0")
+    localizer, estimates = run(one_anchor, [MapPose(2.0, 1.0, 2.0), MapPose(6.0, 3.0, 4.0)])
+    assert math.dist(estimates[-1].position, (1.0, 2.0, 0.0)) < 0.2 and named(localizer) == ["map_pose_unused"]
 
 
 def test_a_pose_from_before_a_gap_in_the_input_is_not_judged():

@@ -52,6 +52,7 @@ def test_a_message_that_cannot_be_used_says_why(fields, words):
 def test_bad_poses_are_counted():
     localizer, sound = Localizer(rig.ANCHORS), MapPose(1.0, 1.0, 2.0)
     changes = {}, {}, {"t": 1.1}, {"t": 1.2, "yaw": math.nan}, {"t": 1.3, "x": 1e300}, {"t": 1.4, "x_stddev": -1.0}
+    localizer.add(rig.Odometry(1.0, 0.0, 0.0))
     for change in changes:
         localizer.add(sound._replace(**change))
     assert localizer.status().inputs["map_pose"].dropped == {
@@ -60,6 +61,11 @@ def test_bad_poses_are_counted():
         "not_finite": 1,
         "implausible": 2,
     }
+
+
+def test_a_latched_pose_from_long_before_does_not_set_the_time():
+    localizer = rig.run([MapPose(-500.0, 0.0, 0.0), *rig.measurements(2.0, wheels=True)])[0]
+    assert "input_silent" not in {each.code for each in localizer.problems_seen()}
 
 
 def test_many_poses_with_one_lasting_error_are_hardly_surer_than_one():

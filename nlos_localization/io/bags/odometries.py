@@ -44,4 +44,7 @@ def unused_poses(bag: Bag, settings: Settings, used: list[str]) -> Iterator[str]
     """A note on the topics that may be a visual or lidar odometry's."""
     topics = [each for each in roles.sensor_candidates(bag, PoseSensor) if each not in used]
     if topics and settings["pose.enabled"] and not settings["pose.topic"]:
-        yield f"the poses on {listed(topics, 4)} are not used: set pose.topic if one is a visual or lidar odometry"
+        yield (
+            f"the poses on {listed(topics, 4)} are not used: set pose.topic if one is a visual or lidar odometry, "
+            "or map_pose.topic if it is another localizer in the map frame, such as AMCL"
+        )
