@@ -22,9 +22,10 @@ from nlos_localization.site.floor_plan import FloorPlan
 _USUAL_RISE, _RISE_STDDEV = 1.5, 1.5  # m of an anchor over the tag, where the track is fitted too
 _SCALE_OF_LIGHT = 0.001  # where the track is unknown too, only the speed of light gives the site its size
 _CLEAR_QUANTILE = 0.1
-_OWN_OFFSET_STDDEV = 0.15  # m: of radios that nobody has calibrated
+_OWN_OFFSET_STDDEV = 0.1  # m: of radios that nobody has calibrated
+_SAMPLED_POSES = 12
 _SECTORS = 12  # around an anchor
-_SECTOR_SCATTER = 0.5  # of the ranges' scatter, that a whole sector may share
+_SECTOR_SCATTER = 0.3  # of the ranges' scatter, that a whole sector may share
 _UNSEEN_DELAY = 0.2  # m: that of a brick wall
 _LEAST_PSEUDORANGE_ERROR = 0.7  # stated range errors: each round's own unknown would fit one range of it exactly
 
@@ -114,8 +115,10 @@ class Adjustment:
         self.track = self.track.moved(motion)
         self.seen = self.track.located()
 
-    def covariance(self, positions: Array) -> Array:
-        """Of the anchors' coordinates, were they these. It allows for more than the fit does.
+    def covariance(self, positions: Array, chosen: Array | None = None) -> Array:
+        """Of the anchors' coordinates, or the chosen parameters, were the anchors at these positions.
+
+        It allows for more than the fit does.
 
         The radios may be less alike than typical ones. Ranges from one place count as one, however often it is passed.
         And all ranges from one direction may share an error: an antenna's pattern, or an obstacle that no plan shows.
@@ -126,7 +129,14 @@ class Adjustment:
         stddev[4 * count + 1] = max(stddev[4 * count + 1], TYPICAL_RADIOS.scale)
         problem = replace(self.problem, prior_stddev=stddev, shares=shares)
         fit = self.fit._replace(x=np.append(positions, self.fit.x[positions.size :]))
-        return covariance(problem, fit, positions.size, self._errors_by_direction())
+        return covariance(problem, fit, positions.size if chosen is None else chosen, self._errors_by_direction())
+
+    def pose_stddev(self) -> float:
+        """The root mean square of a driven track's horizontal error, from some poses along it."""
+        assert isinstance(self.track, DrivenTrack)
+        poses = np.unique(np.linspace(0, len(self.track.poses) - 1, _SAMPLED_POSES).astype(int))
+        numbers = self._sizes[1] - self.track.poses.size + 3 * poses[:, None] + np.arange(2)
+        return float(np.sqrt(self.covariance(self.model.positions, numbers.ravel()).trace() / len(poses)))
 
     def _errors_by_direction(self) -> sparse.csr_matrix:
         """A column for each anchor and sector around it, with that error's standard deviation at each of its ranges."""

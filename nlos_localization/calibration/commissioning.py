@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -24,7 +25,7 @@ from nlos_localization.core.arrays import Array
 from nlos_localization.core.errors import InputError
 from nlos_localization.core.results import Estimate
 from nlos_localization.diagnostics.status import Problem
-from nlos_localization.evaluation.metrics import interpolate, track_errors
+from nlos_localization.evaluation.metrics import interpolate, rms, track_errors
 from nlos_localization.io.replay import replay
 from nlos_localization.io.tracks import Track
 from nlos_localization.localizer import Localizer
@@ -60,10 +61,13 @@ class Check(NamedTuple):
 
     def error(self, percentile: float | None = None) -> float:
         """In the stretches: the root mean square, or that percentile. It includes the track's own error."""
-        errors = np.hypot(self.errors[self.held_out], self.track_stddev)
+        errors = self.errors[self.held_out]
         if not len(errors):
-            return np.inf
-        return float(np.sqrt(np.mean(errors**2)) if percentile is None else np.percentile(errors, percentile))
+            return math.inf
+        if percentile is None:
+            return math.hypot(rms(errors), self.track_stddev)
+        of_track = self.track_stddev * math.sqrt(-math.log(1.0 - percentile / 100.0))  # of a Rayleigh distribution
+        return math.hypot(np.percentile(errors, percentile), of_track)
 
 
 @dataclass
@@ -90,23 +94,19 @@ def commission(
     survey, tracks = survey_drives(drives, known)
     survey.check_enough()
     plan = known.plan if survey.on_plan else None
-    surveyed = [np.hypot(*anchor.stddev[:2]) for anchor in survey.anchors.values() if not anchor.is_given]
-    # A fitted track is about as sure as the surest anchor: both rest on the frame, and on the antennas' patterns.
-    is_known = all(drive.truth for drive in drives)
-    track_stddev = 0.0 if is_known else float(min(surveyed, default=survey.range_stddev))
     runs = [_TrackedDrive(drive, track) for drive, track in zip(drives, tracks)]
 
     begin(STEPS[1])
-    site = _fitted_site(runs, survey, plan, earlier, is_known)
+    site = _fitted_site(runs, survey, plan, earlier)
 
     begin(STEPS[2])
     checked = max(runs, key=lambda run: (run.drive.truth is not None, len(run.seen.t)))
     stretches = _stretches(checked.track, checked.seen.t)
     fewer = [replace(run, left_out=stretches) if run is checked else run for run in runs]
-    trial = _fitted_site(fewer, _surveyed_again(fewer, survey, known._replace(plan=plan)), plan, earlier, is_known)
+    trial = _fitted_site(fewer, _surveyed_again(fewer, survey, known._replace(plan=plan)), plan, earlier)
 
     begin(STEPS[3])
-    check = _check(checked, trial, plan, stretches, 0.0 if checked.drive.truth else track_stddev)
+    check = _check(checked, trial, plan, stretches, 0.0 if checked.drive.truth else survey.track_stddev)
     return Commissioned(survey, site, plan, tracks, check, float(np.median(checked.seen.tag_position[:, 2])))
 
 
@@ -152,7 +152,7 @@ def _surveyed_again(runs: Sequence[_TrackedDrive], survey: Survey, known: Knowle
     seen = seen.of(name for name in seen.ids if name in survey.anchors)
     again = survey_along(GivenTrack(seen), runs[0].drive.settings, Knowledge(heights, given, known.plan))
     again.anchors |= {name: survey.anchors[name]._replace(position=place) for name, place in again.guesses.items()}
-    return again
+    return replace(again, track_stddev=survey.track_stddev)
 
 
 def _fitted_site(
@@ -160,7 +160,6 @@ def _fitted_site(
     survey: Survey,
     plan: FloorPlan | None,
     earlier: FittedSite | None,
-    track_is_known: bool,
 ) -> FittedSite:
     anchors, settings = survey.positions(), runs[0].drive.settings
     kept = {name for name, anchor in survey.anchors.items() if anchor.is_given and earlier and name in earlier.anchors}
@@ -171,7 +170,7 @@ def _fitted_site(
         parameters |= {name: value for name, value in earlier.parameters.items() if name not in outdated}
     parameters = {f"anchors.{name}.offset": 0.0 for name in anchors} | parameters
     seen = joined([run.to_learn_from(anchors) for run in runs], anchors)
-    stddev = 0.0 if track_is_known else survey.range_stddev
+    stddev = survey.track_stddev / math.sqrt(2.0)  # on each axis
     site_map = learn_site_map(
         seen, anchors, Settings({**settings, **parameters}), plan, earlier and earlier.site_map, stddev
     )

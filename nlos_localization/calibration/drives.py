@@ -137,4 +137,5 @@ def _extended(survey: Survey, drive: Drive, known: Knowledge) -> Survey:
         undetermined=still | later.undetermined,
         guesses={name: place for name, place in survey.guesses.items() if name in still} | later.guesses,
         warnings=survey.warnings + later.warnings,
+        track_stddev=float(np.hypot(survey.track_stddev, later.track_stddev)),
     )

@@ -168,18 +168,21 @@ def fit_robustly(problem: FitProblem, start: Array, errors: ErrorMixture | None 
     return Fit(x, errors, clear / total, cost)
 
 
-def covariance(problem: FitProblem, fit: Fit, count: int, neglected: sparse.csr_matrix | None = None) -> Array:
-    """Of the first `count` parameters, with the rest marginalized.
+def covariance(problem: FitProblem, fit: Fit, chosen: int | Array, neglected: sparse.csr_matrix | None = None) -> Array:
+    """Of the parameters with these numbers, or of the first so many, with the rest marginalized.
 
     Each column of `neglected` is one standard deviation of an error that the ranges share and the fit leaves out.
     """
     weighted, solve = problem.solver(fit.x, problem.shares * fit.clear / fit.errors.stddevs**2)
-    free = np.flatnonzero(problem.prior_stddev[:count])
-    result = np.zeros((count, count))
+    numbers = np.arange(chosen) if isinstance(chosen, int) else chosen
+    free, result = np.flatnonzero(problem.prior_stddev[numbers]), np.zeros((len(numbers), len(numbers)))
     if not len(free):
         return result
-    columns = solve(np.eye(weighted.shape[0], len(free)))
-    result[np.ix_(free, free)] = columns[: len(free)]
+    rows = np.searchsorted(np.flatnonzero(problem.prior_stddev), numbers[free])
+    units = np.zeros((weighted.shape[0], len(free)))
+    units[rows, np.arange(len(free))] = 1.0
+    columns = solve(units)
+    result[np.ix_(free, free)] = columns[rows]
     if neglected is not None:
         shifts = (neglected.T @ weighted.T) @ columns
         result[np.ix_(free, free)] += shifts.T @ shifts

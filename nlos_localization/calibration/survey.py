@@ -69,6 +69,7 @@ class Survey:
     warnings: list[str] = field(default_factory=list)
     guesses: dict[str, Array] = field(default_factory=dict)  # where some of the undetermined anchors may be
     track: Track | None = None  # if it was not known
+    track_stddev: float = 0.0  # m, horizontal: of that track
     on_plan: bool = False  # whether a floor plan was used, and so is in the anchors' frame
 
     def positions(self) -> dict[str, tuple[float, float, float]]:
@@ -288,10 +289,24 @@ class _Surveyor:
             results.append(np.where(adjustment.prior()[1].positions > 0.0, np.hypot(stddevs, _PATTERN), 0.0))
         return results[0], results[1]
 
+    def _track_stddev(self) -> float:
+        """Where poses were not fitted in the final frame: the frame's error along the track, and one range's."""
+        adjustment, frame = self._adjustment, self._frame_covariance
+        if not adjustment.track.is_estimated:
+            return 0.0
+        if frame is None and isinstance(adjustment.track, DrivenTrack):
+            return adjustment.pose_stddev()
+        if frame is None:
+            frame = np.diag(frames.START_STDDEV**2) if self._own_frame else np.zeros((3, 3))
+        slopes = frames.rigid_slopes(adjustment.seen.tag_position, self._first_pose)
+        variance = np.sum(slopes @ frame * slopes) / len(adjustment.seen.t)
+        return float(np.sqrt(variance + adjustment.fit.errors.stddev**2))
+
     def describe(self, survey: Survey) -> None:
         adjustment, search = self._adjustment, AnchorSearch(self._adjustment)
         model, fit, seen = adjustment.model, adjustment.fit, adjustment.seen
         survey.range_stddev, survey.common_offset, survey.scale = fit.errors.stddev, model.offsets.mean(), model.scale
+        survey.track_stddev = self._track_stddev()
         survey.track, survey.on_plan = adjustment.track.track(), self._plan is not None
         if self._known.plan and self._own_frame and self._known.start is None:
             survey.warnings.append("the floor plan is not used, as the start is not known on it: give --start")

@@ -90,6 +90,9 @@ def _failures(result: Commissioned, known: Knowledge, limit: float) -> Iterator[
         yield f"The position of {listed(unsure)} may be off by more than alert_limit, {limit:g} m."
     if len(survey.guesses) > len(survey.anchors) / 2.0:
         yield f"Of {len(survey.guesses) + len(survey.anchors)} anchors, {len(survey.guesses)} were not found."
+    refuted = [name for name in known.positions if name not in survey.anchors or not survey.anchors[name].is_given]
+    if len(refuted) > max(len(known.positions) / 2.0, 1.0):
+        yield f"The ranges refute most of the known positions, those of {listed(refuted)}. Is the track in their frame?"
     if known.plan and known.start and not survey.on_plan:
         yield "The drive does not fit the floor plan from the given start, so the anchors are not in the plan's frame."
 

@@ -61,7 +61,7 @@ def run(arguments: Namespace) -> int:
     known = knowledge_from(arguments, ids, read_anchors(arguments.anchors) if arguments.anchors else {}, plan)
     earlier = _earlier_site(folder) if folder else None
     if earlier:
-        known = _with_earlier(known, earlier, arguments.height)
+        known = _with_earlier(known, earlier, drives)
         options.print_notes([f"the site {arguments.site} is updated; to start anew, give --afresh and no --site"])
     elif not arguments.anchors and any(source.anchors for source in sources):
         options.print_notes(["the input's own anchors are not used: to keep them, give their file with --anchors"])
@@ -118,15 +118,20 @@ def _earlier_site(folder: SiteFolder) -> FittedSite:
     )
 
 
-def _with_earlier(known: Knowledge, earlier: FittedSite, height_words: Sequence[str]) -> Knowledge:
-    """An anchor whose own height is given anew is surveyed again."""
-    named = {word.rpartition("=")[0].casefold() for word in height_words}
-    kept = {
+def _with_earlier(known: Knowledge, earlier: FittedSite, drives: Sequence[Drive]) -> Knowledge:
+    """An anchor for which another height is given is surveyed again."""
+    positions = {
         name: position
         for name, position in earlier.anchors.items()
-        if name.casefold() not in named or abs(known.heights.get(name, position[2]) - position[2]) < _SAME_HEIGHT
+        if abs(known.heights.get(name, position[2]) - position[2]) < _SAME_HEIGHT
     }
-    return known._replace(positions={**kept, **known.positions})
+    positions |= known.positions
+    if not any(drive.truth for drive in drives) and len(positions.keys() & set(drives[0].anchor_ids())) < 2:
+        raise InputError(
+            f"{drives[0].name} has no known track, and hears fewer than two of the site's anchors whose height stays, "
+            "so it cannot be put into the site's frame: drive where it hears more of them, or give --afresh"
+        )
+    return known._replace(positions=positions)
 
 
 def _write(

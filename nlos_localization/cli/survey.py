@@ -37,7 +37,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar=("ORIGIN", "X", "Y"),
         help="between anchors: those at the origin, on the +x axis and at +y; default: the first three far apart",
     )
-    options.add_settings_arguments(parser, with_filter=False)
+    options.add_settings_arguments(parser, with_filter=False, site_help="a site, for its parameters and floor plan")
 
 
 def add_knowledge_arguments(parser: ArgumentParser) -> None:
