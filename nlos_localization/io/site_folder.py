@@ -135,7 +135,8 @@ def write_site(
     if plan:
         files["floor_plan_file"] = _FILES["floor_plan_file"]
         write_floor_plan(folder / _FILES["floor_plan_file"], plan)
-    write_parameters(folder / _PARAMETERS, {**parameters, **files})
+    orientations = {name: settings[name] for name in (f"anchors.{each}.rpy" for each in anchors) if name in settings}
+    write_parameters(folder / _PARAMETERS, {**orientations, **parameters, **files})
     robot = {name: settings[name] for name in settings if name not in parameters and not name.startswith(_OF_ONE_RUN)}
     for name, file in robot.items():
         if names_a_file(name) and file:
