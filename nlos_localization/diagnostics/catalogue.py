@@ -44,7 +44,7 @@ DROP_REASONS = {
         "the angle is too large to be in radians", "Head a table's column 'azimuth (deg)', or set driver.angle_unit"
     ),
     "anchor_pose_old": Entry(
-        "the moving anchor's last pose is over 2 s old",
+        "the moving anchor has had no pose in the last 2 s",
         "Check that its carrier publishes on moving_anchor.topic, and the network and the clocks",
     ),
     "bad_stddev": Entry("the stated error is negative or not finite", "Check the pose's covariance, or its stddev"),

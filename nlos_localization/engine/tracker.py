@@ -129,10 +129,10 @@ class Tracker:
 
     @property
     def height_unobservable(self) -> bool:
-        by_ranges = self._initializer.positions.is_silent and not self.triangulator.has_elevation(self._last_observed)
-        return (
-            by_ranges and self._site.flat and not self._flat and not self._initializer.has_height(self._last_observed)
-        )
+        if self._flat or not self._site.flat or not self._initializer.positions.is_silent:
+            return False
+        t = self._last_observed
+        return not (self._initializer.has_height(t) or self.triangulator.has_elevation(t))
 
     def offsets(self) -> Callable[[str], float]:
         """How much too long an anchor reads when clear, beyond its calibration, as far as the filter has learnt."""

@@ -68,7 +68,8 @@ class MovingAnchorSensor(Sensor):
 
     def __init__(self, settings: Mapping[str, Any], site: Site) -> None:
         super().__init__(settings, site)
-        self.tracks: dict[str, deque[AnchorPosition]] = {}
+        configured = [name for name in moving_anchor_ids(settings) if self.enabled and name not in self.tags]
+        self.tracks: dict[str, deque[AnchorPosition]] = {name: deque(maxlen=_KEPT) for name in configured}
         self._stddev: float = settings["moving_anchor.stddev"]
 
     @classmethod

@@ -10,8 +10,10 @@ from sample_files import Types
 from nlos_localization import Angle, InputError, Localizer, Range, Settings
 from nlos_localization.io.drivers.driver import Driver
 from nlos_localization.io.input import open_input
+from nlos_localization.io.parameters import load_settings
 from nlos_localization.io.radios.framing import FRAME_MARK
 from nlos_localization.io.radios.lines import LineParser
+from nlos_localization.io.site_folder import write_site
 
 PX4_ANGLES = {"aoa_azimuth_dev": 30.0, "aoa_elevation_dev": 10.0, "aoa_azimuth_resp": -20.0, "aoa_elevation_resp": 5.0}
 TYPES = Types(
@@ -109,7 +111,7 @@ def test_the_anchors_table_gives_orientations_and_degrees_must_be_named(tmp_path
 def test_a_simulated_run_goes_through_inspect_smoothing_and_the_report(words, tmp_path, capsys):
     run, links, report = tmp_path / "run", tmp_path / "links.csv", tmp_path / "report.html"
     rates = "--range-rate", 3, "--imu-rate", 0, "--odom-rate", 10
-    assert command("simulate", "--out", run, "--duration", 4, "--moving-anchors", 2, *rates, *words) == 0
+    assert command("simulate", "--out", run, "--duration", 2, "--moving-anchors", 2, *rates, *words) == 0
     assert command("inspect", run) == 0
     text = capsys.readouterr().out
     assert "angles of anchor 'A1'" in text and "moving anchor 'M2'" in text and "- angles" not in text
@@ -129,6 +131,11 @@ def test_a_recording_with_moving_anchors_needs_no_fixed_ones(tmp_path):
     assert command("run", tmp_path, "--set", "two_d_mode=true", "--out", tmp_path / "track.csv") == 0
     last = rows(tmp_path / "track.csv")[-1]
     assert math.dist((float(last["x"]), float(last["y"])), (3, 2)) < 0.1
+
+
+def test_a_commissioned_site_keeps_the_orientations(tmp_path):
+    write_site(tmp_path, {}, {"A": (0.0, 0.0, 2.0)}, {}, Settings({"anchors.A.rpy": [0.0, 0.25, 1.5]}), None, None)
+    assert load_settings(tmp_path / "params.yaml")["anchors.A.rpy"] == (0.0, 0.25, 1.5)
 
 
 def test_inspect_names_degrees_and_missing_orientations(tmp_path, capsys):

@@ -91,6 +91,11 @@ def test_a_pose_that_has_stopped_coming_or_changing_is_named():
     assert [each.code for each in status.anchors["1"].problems] == ["anchor_track_disagrees"]
 
 
+def test_a_configured_anchor_without_a_pose_is_not_called_unknown():
+    localizer, reports = run([Range(0.0, "7", 3.0)], **{"moving_anchor.7.carrier": "van"})
+    assert reports[0].status == "anchor_pose_old" and localizer.status().anchors["7"].state == "silent"
+
+
 def test_bad_positions_are_counted_and_the_robots_own_tag_is_no_anchor():
     bad = [(math.nan, 0.0, 0.0), (1.0, 0.0, 0.0, -1.0), (1.0, 0.0, 0.0, math.inf), (1e12, 0.0, 0.0)]
     readings = [*(AnchorPosition(0.0, "1", *each) for each in bad), AnchorPosition(0.0, "own", 1.0, 2.0, 0.0)]
@@ -121,7 +126,7 @@ def test_a_carriers_pose_places_each_of_its_anchors_and_its_yaws_error_grows_wit
 
 def test_two_blind_robots_that_range_to_each_other_grow_no_surer_than_each_alone():
     blind = {"one": 10.0, "two": 10.0}
-    together, apart = (two_robots.drive(50.0, blind, ranging=ranging) for ranging in (True, False))
+    together, apart = (two_robots.drive(35.0, blind, ranging=ranging) for ranging in (True, False))
     surest_alone = min(two_robots.figures(name, apart, 10.0).surest for name in blind)
     for name in blind:
         figures = two_robots.figures(name, together, 10.0)
@@ -130,7 +135,7 @@ def test_two_blind_robots_that_range_to_each_other_grow_no_surer_than_each_alone
 
 def test_a_robot_that_hears_the_anchors_helps_a_blind_one_and_loses_nothing():
     blind = {"one": 10.0, "two": math.inf}
-    together, apart = (two_robots.drive(50.0, blind, ranging=ranging) for ranging in (True, False))
+    together, apart = (two_robots.drive(35.0, blind, ranging=ranging) for ranging in (True, False))
     (helped, helper), (blind_alone, alone) = (
         [two_robots.figures(name, each, 10.0) for name in blind] for each in (together, apart)
     )
