@@ -36,8 +36,6 @@ class Findings:
         self._swapped: tuple[str, ...] = ()
         self._offset = 0.0
         self._drift = 0.0  # the learnt factor on the drift of an odometry's poses, as a mean
-        self._first_place: Array | None = None
-        self._has_driven = False  # by its place: over an hour, the noise of a parked robot's speed adds up to travel
         self._started, self._is_confirmed = math.inf, False  # the travel at the first fix; by clear links
 
     def restart(self) -> None:
@@ -49,9 +47,6 @@ class Findings:
         self._follow_drift(leader)
         assumes, errors, self._t = leader.assumes, leader.errors, leader.state.t
         self._travelled += step
-        if not self._has_driven:
-            self._first_place = leader.position if self._first_place is None else self._first_place
-            self._has_driven = math.dist(leader.position[XY], self._first_place[XY]) > _TRAVEL
         blocked = leader.blocked_share(in_view)
         if len(in_view) > self._axes and blocked * len(in_view) < max(len(in_view) - self._axes - 1.5, 0.5):
             self._is_confirmed = True  # every link is clear, or two more than it takes
@@ -99,7 +94,7 @@ class Findings:
 
     @property
     def uncalibrated(self) -> bool:
-        return self._has_driven and self._lasts("uncalibrated", _OFFSET_TRAVEL)
+        return self._lasts("uncalibrated", _OFFSET_TRAVEL)
 
     @property
     def doubts_the_layout(self) -> bool:

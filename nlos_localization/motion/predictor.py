@@ -265,7 +265,8 @@ class Predictor:
             step, in_use = Transition.identity(state), [noises["level"], noises["climb"]]
             fade = constants.fade_time if controls.blind_for > self._blind_after else math.inf
             if self._adapts:  # as fast as keeps the speed at its usual size
-                fade = max(state.mean_square_speed / (self._density * in_use[0].factor), constants.course_time)
+                square_speed = state.mean_square_speed + state.covariance.item(VX, VX) + state.covariance.item(VY, VY)
+                fade = max(square_speed / (self._density * in_use[0].factor), constants.course_time)
             climb_time = constants.climb_time if self._adapts else constants.fade_time
             step.coast(dt, self._density * in_use[0].factor, self._density * in_use[1].factor, fade, climb_time)
             if gyro is not None:

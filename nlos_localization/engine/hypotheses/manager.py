@@ -17,6 +17,7 @@ from nlos_localization.engine.hypotheses.doubts import DOUBTS
 from nlos_localization.engine.hypotheses.hypothesis import IMU, ODOM, POSE, Hypothesis
 from nlos_localization.engine.hypotheses.novelty import Novelty
 from nlos_localization.engine.hypotheses.places import PlaceUpdate
+from nlos_localization.engine.hypotheses.travel import Odometer
 from nlos_localization.engine.hypotheses.turns import Turns
 from nlos_localization.engine.initializer import Initializer
 from nlos_localization.engine.pose import Margin
@@ -59,6 +60,7 @@ class HypothesisManager:
         self.margin, self.novelty = Margin(), Novelty(self._constants)
         self._confirmed = self._first_fix = -math.inf  # s
         self._places = PlaceUpdate(site.priors)
+        self._odometer = Odometer(self._stddev)
         self._doubts = [kind() for kind in DOUBTS]
 
     def start(self, t: float, fixes: list[Fix], heading_given: bool) -> None:
@@ -77,7 +79,7 @@ class HypothesisManager:
     def review(self, t: float, dt: float, controls: Controls) -> bool:
         """Returns whether the track has started again elsewhere."""
         bank, former, step = self.bank, self.bank.leader, min(dt, _LONGEST_STEP)
-        travel = math.hypot(*former.state.mean[VELOCITY].tolist()) * step
+        travel = self._odometer.travel(t, former.position, math.hypot(*former.state.mean[VELOCITY].tolist()), step)
         inputs = {POSE: controls.increment, ODOM: controls.twist, IMU: controls.rate}
         context = self._context(t, travel, frozenset(name for name, value in inputs.items() if value is not None))
         context.halt = controls.increment.halt if controls.increment else None

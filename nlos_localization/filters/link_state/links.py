@@ -24,6 +24,7 @@ USUAL_LINKS, MOST_LINKS = 12, 64  # in the state: beyond the first, places are u
 _OUT_OF_VIEW = 3.0  # s of silence after which a link may give its place to another
 _DECAY_STEP = 0.08  # s: the errors change too slowly to need every step of the motion
 _UWB_STDDEV = 0.1  # m: the range_stddev of the radios on which the errors were measured
+_LARGEST_OFFSET = 1.0  # m
 _UNKNOWN_BIAS = 1.0  # m², until a blockage replaces it
 
 
@@ -76,9 +77,9 @@ class Links:
 
     @property
     def _radio_offset(self) -> float:
-        """A coarse radio is off by more, in proportion to its noise."""
+        """A coarse radio is off by more, in proportion to its noise, but no delay is longer than a few nanoseconds."""
         offset = self._constants.radio_offset if self.calibrated else self._constants.common_antenna_delay
-        return max(offset, self._constants.radio_offset * self._stddev / _UWB_STDDEV)
+        return max(offset, min(self._constants.radio_offset * self._stddev / _UWB_STDDEV, _LARGEST_OFFSET))
 
     @property
     def _radio_scale(self) -> float:
@@ -204,8 +205,9 @@ class Links:
                     self._weigh_by_walls(state, link, speed * dt)
         keep = np.exp(-dt * rates)
         added = variances * (1.0 - keep * keep)
-        if is_parked:  # an offset that changes now shows the radio warming up, and says nothing of the place
-            keep[[link.offset for link in self.in_state.values()]] = 1.0
+        if is_parked:  # a steady error says nothing new of the place, and a change shows a radio warming up
+            keep[[self.offset, self.scale]] = 1.0
+            keep[[index for link in self.in_state.values() for index in (link.offset, link.multipath)]] = 1.0
         state.mean *= keep
         state.covariance *= keep[:, None].dot(keep[None])
         state.covariance.ravel()[:: len(keep) + 1] += added

@@ -24,7 +24,6 @@ class CalibrationDoubt(Doubt):
     def __init__(self) -> None:
         super().__init__()
         self._travel = 0.0  # m since the last look
-        self._place = np.full(3, math.inf)  # m: the leader's at that look
         self._misfits = 0
         self._refuted = 0.0  # nats: the radios do not change, so what has spoken against a variant still does
 
@@ -50,12 +49,9 @@ class CalibrationDoubt(Doubt):
 
     def _look(self, context: Context) -> None:
         """Count whether the ranges miss as they come: the offsets that the leader has learnt would hide a delay."""
-        before, self._place, self._travel = self._place, context.leader.position, 0.0
-        if math.dist(before, self._place) < _SPACING / 2.0:  # the noise of a parked robot's speed adds up to travel
-            self._misfits = 0
-            return
+        self._travel = 0.0
         snapshot = context.snapshot_under(RangeErrors(), context.leader.assumes)
-        residuals = snapshot.normalized_residuals(self._place)
+        residuals = snapshot.normalized_residuals(context.leader.position)
         missing = int(np.count_nonzero(np.abs(residuals) > context.constants.fits))
         spare = len(residuals) - snapshot.axes
         self._misfits = self._misfits + min(missing, _MOST_AT_ONCE) if spare > 0 and missing > 0 else 0
