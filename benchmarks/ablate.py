@@ -72,6 +72,16 @@ MECHANISMS = {
         "engine/hypotheses/test_bank.py",
         "test_an_hour_at_rest_gives_no_more_evidence_than_a_few_seconds",
     ),
+    "likelihood of the place": Ablation(
+        replaced("engine.hypotheses.places.PlaceUpdate.by_floor"),
+        "site/test_ground.py",
+        "test_one_anchor_follows_a_vehicle_along_its_road_and_three_follow_it_off_the_map",
+    ),
+    "walls' prior of a lasting bias": Ablation(
+        with_constants({"errors.wall_length": math.inf}),
+        "system/test_real_sites.py",
+        "test_an_architects_plan_keeps_the_track_in_the_offices_corridors",
+    ),
     "margin for the lead": _hard(
         with_constants({"bank.switch_odds": 1.0}), test="test_the_pose_does_not_flicker_between_mirror_images"
     ),

@@ -19,10 +19,10 @@ class Observation:
     measurement: Any  # the record that it comes from
     nlos_odds: float = 1.0  # factor on the odds that its link is blocked, from what else is known
     shadow: float | None = None  # with a floor plan: the probability that its walls lengthen the range, or NaN
-    wall_bias: float = 0.0  # m: the mean of what those walls add
     mapped_bias: float | None = None  # m that a site map has taken off the value, where it holds
     mapped_variance: float = 0.0  # m², of that; `variance` includes it
     ends: tuple[Observation, Observation] | None = None  # of a difference: the links that add and that subtract
     nlos_flag: bool | None = None  # the radio's own opinion of the link
     power_gap: float | None = None  # dB by which the total power exceeds the first path's
     anchor_variance: float | None = None  # m², of a moving anchor's place along the link; `variance` includes it
+    wall_bias: float = 0.0  # m: the mean of what a floor plan's walls add

@@ -22,7 +22,7 @@ _MOST_COST = 4.0  # nats that one range can speak against a place
 _APART = 3.0  # cells between two places that a search returns
 
 
-class Height(NamedTuple):
+class GroundHeight(NamedTuple):
     """Of the tag, by the map."""
 
     mean: float  # m
@@ -75,13 +75,13 @@ class Ground:
         heights[is_near] = self._heights[p.GROUND_CELL].means[rows[is_near]]
         return heights + self._map.origin[2]
 
-    def height(self, place: Array, spread: float) -> Height | None:
+    def height(self, place: Array, spread: float) -> GroundHeight | None:
         """The tag's height at a place with this standard deviation; None far from the driven ground."""
         local, smallest = self._map.local(place[None]), min(max(spread, _HEIGHT_CELL), CELLS[-1])
         for field in (field for cell, field in self._heights.items() if cell >= smallest):
             mapped, mean, variance, slope = field.predict(local, is_error=False)
             if mapped[0]:
-                return Height(mean.item() + self._map.origin[2], variance.item(), slope[0].tolist())
+                return GroundHeight(mean.item() + self._map.origin[2], variance.item(), slope[0].tolist())
         return None
 
     def best_matches(self, anchors: Sequence[str], ranges: Array, stddevs: Array, count: int) -> Array:

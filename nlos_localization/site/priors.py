@@ -28,7 +28,7 @@ class MappedError(NamedTuple):
     slope: Sequence[float]  # by x and y
 
 
-class _Fit(NamedTuple):
+class _LocalFit(NamedTuple):
     place: Vector3
     kernel: float  # m
     errors: dict[str, MappedError | None]
@@ -54,7 +54,7 @@ class SitePriors:
         self.plan_fits = True  # until the track says otherwise
         # Detail that is finer than the radio's noise is that noise. Maps of version 1 keep it all.
         self._least_blur = 2.0 * max(range_stddev - site_map.detail, 0.0) if site_map else 0.0
-        self._fits: deque[_Fit] = deque(maxlen=_KEPT_FITS)
+        self._fits: deque[_LocalFit] = deque(maxlen=_KEPT_FITS)
         self._fit_count = 0
         self._asked: dict[str, int] = {}  # for each anchor, that count when it was last asked for
 
@@ -119,12 +119,12 @@ class SitePriors:
                 ours[:, columns] = theirs.swapaxes(0, 1)
         return errors
 
-    def _fit(self, site_map: SiteMap, place: Vector3, blur: float) -> _Fit:
+    def _fit(self, site_map: SiteMap, place: Vector3, blur: float) -> _LocalFit:
         """The local fit for all anchors that were asked for of late, which costs little more than for one."""
         self._asked = {name: count for name, count in self._asked.items() if self._fit_count - count < _WANTED_FOR}
         self._fit_count += 1
         found = site_map.predict_all(list(self._asked), (self.origin + place)[None], blur)
         rows = zip(self._asked, *(each[:, 0].tolist() for each in found))
         errors = {name: MappedError(*error) if mapped else None for name, mapped, *error in rows}
-        self._fits.append(_Fit(place, site_map.kernel(blur), errors))
+        self._fits.append(_LocalFit(place, site_map.kernel(blur), errors))
         return self._fits[-1]
