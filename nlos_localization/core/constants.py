@@ -80,7 +80,7 @@ class ErrorConstants:
     shadow_wander: float = 0.4  # range_stddev/√s more wander behind a wall
     mapped_noise: float = 1.4  # factor on the variance of a site map's error
     wall_bias_margin: float = 3.0  # factor on the walls' mean bias, as the prior of a new one: materials differ
-    wall_length: float = 1.5  # m of travel after which the walls' prior of a lasting bias counts again
+    wall_length: float = 1.3  # m of travel after which the walls' prior of a lasting bias counts again
 
 
 @dataclass(frozen=True, slots=True)

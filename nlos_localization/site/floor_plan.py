@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from array import array
 from bisect import bisect
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -124,7 +125,7 @@ class Shadows:
 
     def __init__(self, plan: FloorPlan, anchor: Sequence[float]) -> None:
         self._plan, self._anchor = plan, anchor
-        self._sectors: dict[int, list[list[float]]] = {}  # for each ray, the distances at which it is in a wall
+        self._sectors: dict[int, list[Sequence[float]]] = {}  # for each ray, the distances at which it is in a wall
 
     def depths(self, east: float, north: float, blur: float) -> list[float]:
         """The metres of wall on rays to places around this one, which is given from the anchor."""
@@ -137,10 +138,10 @@ class Shadows:
         """Of the places around this one, which is given from the anchor, that are behind a wall."""
         return 1.0 - self.depths(east, north, blur).count(0.0) / len(_BLUR)
 
-    def _walls(self, bearing: float) -> list[float]:
+    def _walls(self, bearing: float) -> Sequence[float]:
         sector, ray = divmod(round(bearing * _BEARINGS / math.tau) % _BEARINGS, _SECTOR)
         if sector not in self._sectors:
             bearings = (sector * _SECTOR + np.arange(_SECTOR)) * math.tau / _BEARINGS
             distances, walls = self._plan.cast(self._anchor, bearings, (_MOUNT, _REACH))
-            self._sectors[sector] = [distances[row].tolist() for row in walls]
+            self._sectors[sector] = [array("f", distances[row].tolist()) for row in walls]
         return self._sectors[sector][ray]

@@ -86,6 +86,10 @@ class SitePriors:
             total += self.walls.log_prior(places)
         return total
 
+    def has_wall_between(self, one: Array, other: Array) -> bool:
+        plan = self.walls.plan if self.uses_plan else None
+        return bool(plan and plan.wall_depths((self.origin + one)[None], (self.origin + other)[None]).item() > 0.0)
+
     def shadow(self, anchor: str, place: Vector3, spread: float) -> Shadow | None:
         """What the plan's walls do to a link, for a place with this standard deviation on each level axis."""
         x, y, z = place

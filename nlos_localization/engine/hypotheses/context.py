@@ -115,6 +115,8 @@ class Context:
         volume = 0.5 * float(np.linalg.slogdet(fix.covariance[:axes, :axes])[1] - np.linalg.slogdet(scale)[1])
         tail = 0.5 * (axes + 1) * math.log1p(apart.dot(np.linalg.solve(scale, apart)))
         prior = min(max(volume - tail, _LEAST_LOG_PRIOR), 0.0)
+        if self.snapshot.site and self.snapshot.site.priors.has_wall_between(leader.position, fix.position):
+            prior += math.log(self.snapshot.site.priors.constants.in_wall)  # the track has kept to the floor so far
         if site := self._mapped_site:
             prior = max(prior, self._log_prior_on_ground(site, fix))
         return prior + self.trust_in(fix) * (self._leader_cost - fix.cost)
