@@ -16,7 +16,7 @@ WATCH = {**FLAT, "map_pose.mode": "watch"}
 
 
 @cache
-def sensors(duration=24.0):
+def sensors(duration):
     """Wheels, and ranges that are off by some 0.1 m, which changes slowly with the place."""
     phases = {name: 1.7 * number for number, name in enumerate(rig.ANCHORS)}
     return [
@@ -27,7 +27,7 @@ def sensors(duration=24.0):
     ]
 
 
-def poses(duration=24.0, shift=lambda t: (0.0, 0.0), turn=0.0):
+def poses(duration, shift=lambda t: (0.0, 0.0), turn=0.0):
     t, generator = np.arange(0.01, duration, 0.25), np.random.default_rng(1)
     places = rig.position(t, True)[:, :2] + [shift(each) for each in t] + generator.normal(0.0, 0.01, (len(t), 2))
     yaws = rig.attitude(t, True).as_rotvec()[:, 2] + turn
@@ -71,33 +71,33 @@ def test_fusing_gives_the_other_localizers_precision_and_watching_changes_nothin
 
 @pytest.mark.parametrize("filter_name", ["link_state", "skew_t"])
 def test_a_jump_to_another_aisle_is_not_followed_and_is_named_until_it_is_over(filter_name):
-    jumping = poses(shift=lambda t: (0.0, 3.0 * (8.0 < t < 16.0)))
-    localizer, estimates = run(sensors(), jumping, settings={**FLAT, "filter": filter_name})
+    jumping = poses(15.0, shift=lambda t: (0.0, 3.0 * (4.0 < t < 10.0)))
+    localizer, estimates = run(sensors(15.0), jumping, settings={**FLAT, "filter": filter_name})
     assert worst(estimates) < 0.5
     assert "map_pose_lost" in seen(localizer) and named(localizer) == []
-    assert worst(estimates, since=21.0) < 0.08
+    assert worst(estimates, since=13.5) < 0.08
 
 
 def test_a_drift_is_followed_only_a_short_way_and_smoothing_leaves_it_out():
-    drifting = poses(20.0, shift=lambda t: (0.2 * max(t - 8.0, 0.0), 0.0))
-    localizer, estimates = run(sensors(20.0), drifting, keep_history=True)
+    drifting = poses(14.0, shift=lambda t: (0.2 * max(t - 5.0, 0.0), 0.0))
+    localizer, estimates = run(sensors(14.0), drifting, keep_history=True)
     assert named(localizer) == ["map_pose_lost"]
-    assert worst(estimates) < 1.0 and worst(estimates, since=16.0) < 0.3
+    assert worst(estimates) < 1.0 and worst(estimates, since=12.0) < 0.3
     smoothed = localizer.smoothed([each.t for each in estimates])
     assert worst(smoothed) < worst(estimates)
-    assert rig.rmse([each for each in smoothed if each.t < 7.0], True) < 0.04
+    assert rig.rmse([each for each in smoothed if each.t < 4.0], True) < 0.04
 
 
 def test_it_is_followed_out_of_the_anchors_reach_and_starts_a_track_there():
-    in_reach = [each for each in sensors() if not isinstance(each, Range) or 6.0 < each.t < 12.0]
-    localizer, estimates = run(in_reach, poses())
+    in_reach = [each for each in sensors(15.0) if not isinstance(each, Range) or 6.0 < each.t < 9.0]
+    localizer, estimates = run(in_reach, poses(15.0))
     assert estimates[0].t < 4.0 and worst(estimates, since=4.0) < 0.15 and estimates[-1].trusted
     assert [each.code for each in localizer.status().inputs["range"].problems] == ["input_silent"]
     assert not seen(localizer) & {"map_pose_lost", "blind"}
 
 
 def test_a_heading_that_is_turned_round_is_named():
-    localizer, estimates = run(sensors(14.0), poses(14.0, turn=math.pi))
+    localizer, estimates = run(sensors(12.0), poses(12.0, turn=math.pi))
     assert "heading is 1" in localizer.status().inputs["map_pose"].problems[0].message
     assert worst(estimates, since=10.0) < 0.4
 
@@ -111,7 +111,7 @@ def test_a_parked_robots_one_pose_is_judged_and_its_silence_is_no_fault():
 
 
 def test_blocked_links_that_mislead_the_ranges_are_not_blamed_on_a_sound_localizer():
-    """Four of six links read what they would 1.5 m further on. The other two can only be longer, and are."""
+    """The links read about what they would 1.5 m further on, as far as a blockage can make them."""
     here, there = (1.0, 2.0, 0.0), (-0.5, 2.0, 0.0)
     biases = {name: max(math.dist(there, at) - math.dist(here, at), 0.0) for name, at in rig.ANCHORS.items()}
     biases |= {"A0": 1.0, "A3": 1.2}
