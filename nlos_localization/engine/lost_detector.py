@@ -1,4 +1,7 @@
-"""Sums up the comparisons of another localizer with the reference track, until they prove that it is lost."""
+"""Sums up the comparisons of another localizer with the reference track, until they prove that it is lost.
+
+Its constants and those of the comparison were checked by benchmarks/other_localizer.py.
+"""
 
 from __future__ import annotations
 

@@ -32,7 +32,8 @@ _CONVERGED = 0.3  # m: a localizer that states a larger error is in doubt, and m
 _NO_HEADING = 0.5  # rad: a yaw with a larger error is not used
 _WHITE_SHARE = 0.5  # of the lasting error: the part that changes from one pose to the next
 # The default filter keeps under half of the ranges' lasting errors in its state, and allows for the rest in the
-# covariance that it gives out. A precise pose gets a like share, or those errors would outweigh it.
+# covariance that it gives out. A precise pose gets a like share, or those errors would outweigh it. The value was
+# chosen by trial in the simulated workshop.
 _LASTING_SHARE = 0.4
 _ERROR = "map_pose_error"  # the state's block: x, y, z and yaw, each in standard deviations
 _YAW = 3
