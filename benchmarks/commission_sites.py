@@ -29,7 +29,8 @@ from benchmarks.scoring import RECORDINGS
 from nlos_localization.calibration.drives import Drive, survey_drives
 from nlos_localization.calibration.frames import START_STDDEV
 from nlos_localization.calibration.network import AnchorLinks, survey_network
-from nlos_localization.calibration.survey import Knowledge, Survey
+from nlos_localization.calibration.survey import Knowledge
+from nlos_localization.calibration.survey_result import Survey
 from nlos_localization.cli.main import main as command
 from nlos_localization.core.errors import InputError
 from nlos_localization.evaluation.metrics import evaluate

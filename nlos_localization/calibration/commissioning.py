@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import takewhile
 from typing import Any, NamedTuple
 
@@ -19,7 +20,8 @@ from nlos_localization.calibration.own_track import Anchors
 from nlos_localization.calibration.range_model import TYPICAL_RADIOS, RadioSpreads
 from nlos_localization.calibration.ranges_at_poses import FEWEST_RANGES, RangesAtPoses, collect_ranges, pair_with_poses
 from nlos_localization.calibration.site_learning import joined, learn_site_map
-from nlos_localization.calibration.survey import Knowledge, Survey, survey_along
+from nlos_localization.calibration.survey import Knowledge, survey_along
+from nlos_localization.calibration.survey_result import Survey
 from nlos_localization.calibration.track_models import GivenTrack
 from nlos_localization.core.arrays import Array
 from nlos_localization.core.errors import InputError
@@ -112,11 +114,13 @@ def commission(
 
 @dataclass(frozen=True)
 class _TrackedDrive:
+    """A drive with its track, known or fitted."""
+
     drive: Drive
     track: Track
     left_out: Array | None = None  # rows of a first and a last time
 
-    @property
+    @cached_property
     def seen(self) -> RangesAtPoses:
         return self._kept(pair_with_poses(self.drive.log, self.track, self.drive.settings))
 

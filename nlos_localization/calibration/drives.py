@@ -19,7 +19,8 @@ from nlos_localization.calibration.ranges_at_poses import (
     pair_with_poses,
 )
 from nlos_localization.calibration.self_survey import survey_by_itself
-from nlos_localization.calibration.survey import Knowledge, Survey, survey_along
+from nlos_localization.calibration.survey import Knowledge, survey_along
+from nlos_localization.calibration.survey_result import Survey
 from nlos_localization.calibration.track_models import GivenTrack
 from nlos_localization.core.errors import InputError
 from nlos_localization.core.results import Estimate

@@ -17,7 +17,8 @@ from nlos_localization.calibration.range_model import TYPICAL_RADIOS, UNKNOWN
 from nlos_localization.calibration.ranges_at_poses import RangeLog, collect_ranges
 from nlos_localization.calibration.relaxation import NEAR_PLANE, height_stddev, relax_network, thinnest_axis
 from nlos_localization.calibration.robust_fit import DECISIVE, Fit, FitProblem, covariance, fit_robustly, stated_errors
-from nlos_localization.calibration.survey import USELESS, Survey, SurveyedAnchor, check_heights
+from nlos_localization.calibration.survey import check_heights
+from nlos_localization.calibration.survey_result import USELESS, Survey, SurveyedAnchor
 from nlos_localization.core.arrays import Array
 from nlos_localization.core.columns import RANGE, Column
 from nlos_localization.core.errors import InputError

@@ -30,7 +30,8 @@ from nlos_localization.calibration.ranges_at_poses import (
 )
 from nlos_localization.calibration.relaxation import thinnest_axis
 from nlos_localization.calibration.robust_fit import fit_robustly
-from nlos_localization.calibration.survey import Knowledge, Survey, survey_along
+from nlos_localization.calibration.survey import Knowledge, survey_along
+from nlos_localization.calibration.survey_result import Survey
 from nlos_localization.calibration.track_models import RANGES_EACH, DrivenTrack, GivenTrack, LevelMotion, TrackModel
 from nlos_localization.core.arrays import Array
 from nlos_localization.core.errors import InputError

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,16 +16,13 @@ from nlos_localization.calibration.ranges_at_poses import FEWEST_RANGES, RangesA
 from nlos_localization.calibration.relaxation import NEAR_PLANE, height_stddev, thinnest_axis
 from nlos_localization.calibration.robust_fit import DECISIVE
 from nlos_localization.calibration.shadow_edges import on_the_plan
+from nlos_localization.calibration.survey_result import USELESS, Survey, SurveyedAnchor
 from nlos_localization.calibration.track_models import DrivenTrack, GivenTrack, LevelMotion, TrackModel
 from nlos_localization.core.arrays import Array
 from nlos_localization.core.errors import InputError
-from nlos_localization.io.ids import listed, natural_order
-from nlos_localization.io.tracks import Track
 from nlos_localization.settings import Settings
 from nlos_localization.site.floor_plan import FloorPlan
 
-USELESS = 5.0  # range errors: a position that is less sure than this is no answer
-_FEWEST_ANCHORS = 3
 _PATTERN = 0.05  # m: an antenna's delay varies with direction, which no fit can tell from a displacement
 _STRAIGHT = 0.05  # m
 _FEWEST_FITTING, _FITS = 0.15, 2.5  # share of an anchor's ranges that must fit, to so many errors
@@ -46,65 +43,6 @@ class Knowledge(NamedTuple):
 
     def all_heights(self) -> dict[str, float]:
         return {**{name: position[2] for name, position in self.positions.items()}, **self.heights}
-
-
-class SurveyedAnchor(NamedTuple):
-    position: Array
-    stddev: Array  # of x, y and z; 0 where it was given
-    clear: float  # the share of its ranges that came straight
-    mirror: Array | None = None  # another position that fits as well
-
-    @property
-    def is_given(self) -> bool:
-        return not self.stddev.any()
-
-
-@dataclass
-class Survey:
-    anchors: dict[str, SurveyedAnchor] = field(default_factory=dict)
-    undetermined: dict[str, str] = field(default_factory=dict)  # the reason, by id
-    range_stddev: float = 0.0
-    common_offset: float = 0.0
-    scale: float = 1.0
-    warnings: list[str] = field(default_factory=list)
-    guesses: dict[str, Array] = field(default_factory=dict)  # where some of the undetermined anchors may be
-    track: Track | None = None  # if it was not known
-    track_stddev: float = 0.0  # m, horizontal: of that track
-    on_plan: bool = False  # whether a floor plan was used, and so is in the anchors' frame
-
-    def positions(self) -> dict[str, tuple[float, float, float]]:
-        """To the millimetre."""
-        return {name: tuple((found.position.round(3) + 0.0).tolist()) for name, found in self.anchors.items()}
-
-    def reasons(self) -> list[str]:
-        """Why anchors are undetermined: a line for each reason."""
-        reasons = dict.fromkeys(self.undetermined.values())
-        return [f"{listed(n for n, why in self.undetermined.items() if why == each)}: {each}" for each in reasons]
-
-    def check_enough(self) -> None:
-        if len(self.anchors) < min(_FEWEST_ANCHORS, len(self.anchors) + len(self.undetermined)):
-            raise InputError(f"the ranges do not determine the anchors. {'. '.join(self.reasons())}")
-
-    def moved(self, given: Mapping[str, Sequence[float]]) -> dict[str, float]:
-        """The given anchors that were found elsewhere, and by how many metres."""
-        found = {name: anchor for name, anchor in self.anchors.items() if name in given and not anchor.is_given}
-        return {name: float(np.linalg.norm(anchor.position - given[name])) for name, anchor in found.items()}
-
-    def table(self) -> list[list[str]]:
-        """With its headings."""
-        rows = [["anchor", "x", "y", "z", "± xy", "± z", "clear"]]
-        for name, (position, stddev, clear, _) in self.anchors.items():
-            errors = (f"{error:.2f}" if error else "given" for error in (np.hypot(*stddev[:2]), stddev[2]))
-            place = (f"{value:.2f}" for value in position.round(2) + 0.0)
-            rows.append([name, *place, *errors, "not heard" if np.isnan(clear) else f"{clear:.0%}"])
-        return rows
-
-    def keep(self, given: Mapping[str, Sequence[float]]) -> None:
-        """Add the given anchors about which the ranges say nothing."""
-        for name in given.keys() - self.anchors.keys() - self.guesses.keys():
-            self.anchors[name] = SurveyedAnchor(np.array(given[name], float), np.zeros(3), np.nan)
-            self.undetermined.pop(name, None)
-        self.anchors = {name: self.anchors[name] for name in sorted(self.anchors, key=natural_order)}
 
 
 def survey_from_track(
@@ -138,6 +76,8 @@ def check_heights(heights: Mapping[str, float], ids: Sequence[str]) -> None:
 
 
 class _Surveyor:
+    """Adjusts, looks for better places, and adjusts again; then judges each anchor."""
+
     def __init__(self, track: TrackModel, settings: Settings, known: Knowledge) -> None:
         self._settings, self._known, self._heights = settings, known, known.all_heights()
         positions = first_positions(track.located(), settings, self._heights, known.positions)
@@ -302,19 +242,25 @@ class _Surveyor:
         variance = np.sum(slopes @ frame * slopes) / len(adjustment.seen.t)
         return float(np.sqrt(variance + adjustment.fit.errors.stddev**2))
 
+    def _about_the_frame(self) -> Iterator[str]:
+        known = self._known
+        if self._own_frame and len(known.positions) > 1 and known.start is None:
+            yield "fewer than two of the given anchors were heard, so the others may be turned against them"
+        if known.plan and self._own_frame and known.start is None:
+            yield "the floor plan is not used, as the start is not known on it: give --start"
+        elif known.plan and not self._plan:
+            yield (
+                f"the floor plan is not used, as only {_on_the_floor(self._adjustment.seen, known.plan):.0%} of the "
+                "track is on its floor: check that it is in the frame of the track, of --start or of the given anchors"
+            )
+
     def describe(self, survey: Survey) -> None:
         adjustment, search = self._adjustment, AnchorSearch(self._adjustment)
         model, fit, seen = adjustment.model, adjustment.fit, adjustment.seen
         survey.range_stddev, survey.common_offset, survey.scale = fit.errors.stddev, model.offsets.mean(), model.scale
         survey.track_stddev = self._track_stddev()
         survey.track, survey.on_plan = adjustment.track.track(), self._plan is not None
-        if self._known.plan and self._own_frame and self._known.start is None:
-            survey.warnings.append("the floor plan is not used, as the start is not known on it: give --start")
-        elif self._known.plan and not self._plan:
-            survey.warnings.append(
-                f"the floor plan is not used, as only {_on_the_floor(seen, self._known.plan):.0%} of the track is on "
-                "its floor: check that it is in the frame of the track, of --start or of the given anchors"
-            )
+        survey.warnings += self._about_the_frame()
         errors = adjustment.problem.residuals(fit.x)
         is_short = errors < -_SHORT * np.maximum(fit.errors.stddevs, self._settings["range_stddev"])
         fits = np.abs(errors) < _FITS * fit.errors.stddevs

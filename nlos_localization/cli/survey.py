@@ -11,7 +11,8 @@ import numpy as np
 from nlos_localization.calibration.drives import Drive, survey_drives
 from nlos_localization.calibration.network import links_between_anchors, read_links, survey_network
 from nlos_localization.calibration.ranges_at_poses import tag_warnings
-from nlos_localization.calibration.survey import USELESS, Knowledge, Survey, check_heights
+from nlos_localization.calibration.survey import Knowledge, check_heights
+from nlos_localization.calibration.survey_result import USELESS, Survey
 from nlos_localization.cli import options
 from nlos_localization.core.errors import InputError
 from nlos_localization.io.anchors import MAX_COORDINATE, Anchors, read_anchors, write_anchors
