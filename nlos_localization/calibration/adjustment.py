@@ -21,6 +21,7 @@ from nlos_localization.site.floor_plan import FloorPlan
 
 _USUAL_RISE, _RISE_STDDEV = 1.5, 1.5  # m of an anchor over the tag, where the track is fitted too
 _SCALE_OF_LIGHT = 0.001  # where the track is unknown too, only the speed of light gives the site its size
+_COARSE, _COARSE_SCALE = 0.25, 0.1  # m of scatter from which a radio is no UWB, and the spread of such a one's scale
 _CLEAR_QUANTILE = 0.1
 _OWN_OFFSET_STDDEV = 0.1  # m: of radios that nobody has calibrated
 _SAMPLED_POSES = 12
@@ -42,6 +43,7 @@ class Adjustment:
         self._stated_offsets = np.array(list(anchor_offsets(self.seen.ids, settings)[0].values()))
         self.model = RangeModel(positions, self._stated_offsets, 0.0, settings["range_scale"])
         self.radios = TYPICAL_RADIOS
+        self.scatter = settings["range_stddev"]  # m, of clear ranges in the last fit
         self.held: set[str] = set()  # the anchors that stay where they are
         self.plan: FloorPlan | None = None
         self.walls: WallsOnRays | None = None
@@ -73,7 +75,9 @@ class Adjustment:
                 positions[number, 2], free[number, 2] = self.seen.tag_position[0, 2] + _USUAL_RISE, _RISE_STDDEV
         mean = RangeModel(positions, self._stated_offsets, 0.0, self.settings["range_scale"])
         spread = spreads(free, self.radios)
-        if self.track.is_estimated and self.radios.scale == TYPICAL_RADIOS.scale:
+        if self.track.is_estimated and self.scatter > _COARSE:
+            spread = spread._replace(scale=_COARSE_SCALE)
+        elif self.track.is_estimated and self.radios.scale == TYPICAL_RADIOS.scale:
             spread = spread._replace(scale=_SCALE_OF_LIGHT)
         return mean, spread
 
@@ -101,6 +105,8 @@ class Adjustment:
 
     def choose_radios(self) -> None:
         """Widen the prior of offsets and scale, if the ranges ask for that. It must have been the typical one."""
+        if self.track.is_estimated and self.scatter > _COARSE:  # its scale is free already, and the odometry's holds
+            return
         self.radios, self.problem, fit = likeliest_radios(self.ranges(), self.problem, self.fit)
         self._take(fit)
 
@@ -167,5 +173,5 @@ class Adjustment:
     def _take(self, fit: Fit) -> None:
         of_model, of_track, self._clocks, _ = np.split(fit.x, self._sizes)
         self.fit, self.model = fit, RangeModel.from_vector(of_model, len(self.seen.ids))
-        self.track = self.track.fitted(of_track)
+        self.track, self.scatter = self.track.fitted(of_track), fit.errors.stddev
         self.seen = self.track.located()

@@ -46,7 +46,6 @@ _WIDE = 0.04  # of an anchor's range: how far the path must spread across its ow
 _SETTLED = 0.8  # share of clear ranges from which an anchor is not looked for again
 _USUAL_RISE, _RISE_STDDEV = 1.5, 1.5  # m of an anchor over the tag
 _RADIOS = RadioSpreads(0.08, 0.2, TYPICAL_RADIOS.scale)
-_COARSE, _COARSE_SCALE = 0.25, 0.1  # m of scatter from which a radio is no UWB, and the spread of such a one's scale
 _TRACK_STDDEV = 0.5  # m: so wide that a track which was made to fit some anchors does not vouch for them
 _MOVING = 0.1  # m/s
 _LEAST_ALIGNMENT = 0.7  # of the course with the gyro's heading
@@ -135,7 +134,7 @@ def _grown(graph: PoseGraph, settings: Settings, heights: Mapping[str, float]) -
             scatter = adjustment.fit.errors.stddev if adjustment else settings["range_stddev"]
             track = DrivenTrack(graph.part(0, count, placed), poses, wheels)
             adjustment = Adjustment(track, np.array(list(placed.values())), settings, heights)
-            adjustment.radios = _RADIOS._replace(scale=_COARSE_SCALE) if scatter > _COARSE else _RADIOS
+            adjustment.radios, adjustment.scatter = _RADIOS, scatter
             adjustment.adjust()
             assert isinstance(adjustment.track, DrivenTrack)
             poses, wheels, adjusted = adjustment.track.poses, adjustment.track.wheels, count
