@@ -1,6 +1,7 @@
 """Real radios repeat values, share stamps and pause, and real IMUs are off by a few percent: all that must pass."""
 
 from itertools import islice
+from types import SimpleNamespace
 
 from nlos_localization import Localizer
 from nlos_localization.engine import supervisor
@@ -21,7 +22,10 @@ class Sink:
     def __init__(self, *_, **__):
         self.flush = self.assess = lambda *_: None
         self.offsets, self.findings = lambda: lambda _: 0.0, Findings(0.1, 3)
-        self.agreement = AgreementMonitor(None)
+        self.agreement, self.triangulator = (
+            AgreementMonitor(None),
+            SimpleNamespace(problems=dict, confirms_track=False, stands_for_anchors=lambda _: 0),
+        )
 
     def add(self, _, __, report):
         if report:

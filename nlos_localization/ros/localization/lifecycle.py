@@ -8,6 +8,7 @@ from typing import Any
 from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState, GetAvailableTransitions, GetState
 from rclpy.clock import Clock, ClockType
+from rclpy.duration import Duration
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 from rclpy.node import Node
 
@@ -17,6 +18,7 @@ except ImportError:  # it comes with nav2 and with bondpy
     Status = None
 
 _HEARTBEAT_PERIOD, _HEARTBEAT_TIMEOUT = 0.1, 4.0  # s, as nav2's nodes have them
+_LAST_WORD_WAIT = 1.0  # s
 
 
 class ManagedNode(LifecycleNode):
@@ -81,6 +83,11 @@ class Bond:
             self._node.destroy_timer(self._timer)
             self._timer = None
             self._send(False)
+
+    def wait_until_heard(self) -> None:
+        """A message that is still on its way when the process ends is lost."""
+        if self._publisher:
+            self._publisher.wait_for_all_acked(Duration(seconds=_LAST_WORD_WAIT))
 
     def _send(self, active: bool) -> None:
         if self._publisher and self._publisher.get_subscription_count():

@@ -104,6 +104,7 @@ class LocalizationNode(ManagedNode):
     def destroy_node(self) -> None:
         self.on_deactivate(None)  # or the manager and the gate would learn of the end only by their timeouts
         self._release()
+        self._bond.wait_until_heard()
         super().destroy_node()
 
     def _configure(self) -> None:

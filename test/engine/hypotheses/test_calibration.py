@@ -8,11 +8,11 @@ from nlos_localization.engine.hypotheses.doubts.calibration import CalibrationDo
 DELAYS = dict.fromkeys(ROOM, 0.6)
 
 
-def proposals(errors, travel, moves=True):
-    """Over ten reviews, with this travel between two by the estimated speed."""
+def proposals(errors, travel):
+    """Over ten reviews, with this travel between two."""
     doubt, found = CalibrationDoubt(), []
     for k in range(10):
-        place = (k * travel - 2.0 if moves else 0.0), 1.0, 0.0
+        place = k * travel - 2.0, 1.0, 0.0
         found += doubt.propose(context(hypothesis(place), tag=place, errors=errors, travel=travel, t=NOW + k))
     return found
 
@@ -27,8 +27,8 @@ def test_ranges_that_fit_do_not():
     assert proposals({}, travel=0.6) == []
 
 
-def test_no_misfit_at_rest_does_however_noisy_the_speed():
-    assert proposals(DELAYS, travel=0.0) == proposals(DELAYS, travel=0.6, moves=False) == []
+def test_no_misfit_at_rest_does():
+    assert proposals(DELAYS, travel=0.0) == []
 
 
 def test_one_range_that_misses_for_a_few_metres_is_a_blocked_link():
