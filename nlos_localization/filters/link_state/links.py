@@ -25,6 +25,7 @@ _OUT_OF_VIEW = 3.0  # s of silence after which a link may give its place to anot
 _DECAY_STEP = 0.08  # s: the errors change too slowly to need every step of the motion
 _UWB_STDDEV = 0.1  # m: the range_stddev of the radios on which the errors were measured
 _LARGEST_OFFSET = 1.0  # m
+_SETTLING_TIME = 30.0  # s at rest, in which the multipath has changed several times
 _UNKNOWN_BIAS = 1.0  # m², until a blockage replaces it
 
 
@@ -59,7 +60,7 @@ class Links:
         self.recalled = RangeErrors()  # of an earlier run: the offsets and the scale start from these
         self._constants, self._stddev = constants, range_stddev
         self._remembered: dict[LinkId, tuple[float, float]] = {}  # offsets of the links out of view, with variances
-        self._undecayed = 0.0  # s
+        self._undecayed = self._parked_for = 0.0  # s
         variances = [self._radio_offset**2, self._radio_scale**2, constants.drift**2, range_stddev**2]
         radio = state.add_block("radio", variances)
         # The last is the white noise of a time difference's reference, which all differences of one moment share.
@@ -205,9 +206,11 @@ class Links:
                     self._weigh_by_walls(state, link, speed * dt)
         keep = np.exp(-dt * rates)
         added = variances * (1.0 - keep * keep)
-        if is_parked:  # a steady error says nothing new of the place, and a change shows a radio warming up
-            keep[[self.offset, self.scale]] = 1.0
-            keep[[index for link in self.in_state.values() for index in (link.offset, link.multipath)]] = 1.0
+        self._parked_for = self._parked_for + dt if is_parked else 0.0
+        if is_parked:  # an offset that changes now shows the radio warming up, and says nothing of the place
+            keep[[link.offset for link in self.in_state.values()]] = 1.0
+        if self._parked_for > _SETTLING_TIME:  # from now on, errors that stay the same say nothing new of the place
+            keep[[self.offset, self.scale, *(link.multipath for link in self.in_state.values())]] = 1.0
         state.mean *= keep
         state.covariance *= keep[:, None].dot(keep[None])
         state.covariance.ravel()[:: len(keep) + 1] += added
