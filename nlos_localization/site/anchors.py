@@ -29,7 +29,8 @@ class Site:
         self.offsets, self.unused_offsets = anchor_offsets(anchors, settings)
         self.scales = dict.fromkeys(anchors, settings["range_scale"])
         self.priors = SitePriors(anchors, self.origin, site_map, settings["range_stddev"], constants_of(settings).site)
-        for name, layer in self.priors.site_map.layers.items() if self.priors.site_map else ():
+        # An anchor that has been moved keeps its calibration, which is the radio's and not the place's.
+        for name, layer in site_map.layers.items() if site_map else ():
             if name in anchors:
                 self.offsets[name], self.scales[name] = layer.offset, layer.scale
         heights = positions[:, 2]
